@@ -1,0 +1,85 @@
+"""Searches that look at every candidate: the paper's Algorithm A, and all matrices."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, islice
+
+import numpy as np
+
+from analysis.optimize.induction import theta_of, throughput
+from analysis.optimize.limits import check_practical
+from sim import Arrivals, Link, Policy
+from sim.numeric import Bools, Floats
+
+_BLOCK = 8192
+
+
+def algorithm_a(link: Link, arrivals: Arrivals) -> Policy:
+    """The best of the 2^(W−1) matrices that Theorems 1 and 2 allow (the paper's policy 3)."""
+    check_practical("algorithm_a", link)
+    return _best(link, arrivals, _staircase_blocks(link.channels))
+
+
+def exhaustive(link: Link, arrivals: Arrivals) -> Policy:
+    """The best of all 2^(W(W+1)/2) matrices."""
+    check_practical("exhaustive", link)
+    return _best(link, arrivals, _all_blocks(link.channels))
+
+
+def staircases(channels: int) -> Iterator[tuple[int, ...]]:
+    """Thresholds that never stop before some row, and never rise from that row on."""
+    for first in range(1, channels + 1):
+        never = tuple(range(1, first + 1))
+        for rest in combinations_with_replacement(range(1, first + 1), channels - first):
+            yield never + rest[::-1]
+
+
+def _staircase_blocks(channels: int) -> Iterator[Bools]:
+    thresholds = staircases(channels)
+    while block := list(islice(thresholds, _BLOCK)):
+        yield np.arange(channels)[:, None] >= np.array(block).T[:, None, :]
+
+
+def _all_blocks(channels: int) -> Iterator[Bools]:
+    rows, columns = np.tril_indices(channels)
+    for start in range(0, 2 ** len(rows), _BLOCK):
+        codes = np.arange(start, min(start + _BLOCK, 2 ** len(rows)))
+        block = np.zeros((channels, channels, len(codes)), dtype=bool)
+        block[rows, columns] = codes >> np.arange(len(rows))[:, None] & 1
+        yield block
+
+
+def _best(link: Link, arrivals: Arrivals, blocks: Iterator[Bools]) -> Policy:
+    """`block[k, s, n]` is candidate n. Between unstable ones the larger mean wins.
+
+    A candidate has a larger root than the best so far exactly when its E e^{−θS} is smaller at
+    that root, so only the winners of that cheap test need a root of their own.
+    """
+    best, theta, mean = throughput(link), -1.0, -1.0
+    for block in blocks:
+        while theta < math.inf:
+            merit = _merits(link, block, max(theta, 0.0))
+            candidate = Policy(block[:, :, merit.argmax()])
+            root = theta_of(link, arrivals, candidate)
+            if root <= theta and not (theta == 0 and merit.max() > mean):
+                break
+            best, theta, mean = candidate, root, merit.max()
+    return best
+
+
+def _merits(link: Link, block: Bools, theta: float) -> Floats:
+    """−log E e^{−θS} of each candidate, or E S at θ = 0."""
+    channels = link.channels
+
+    def capacity(k: int) -> Floats:
+        return np.arange(k + 1.0)[:, None] * (link.slots - k) * link.packets_per_slot
+
+    value = capacity(channels) * (theta or 1)
+    for k in reversed(range(channels)):
+        p = link.p_idle[k]
+        if theta == 0 or p in (0, 1):
+            sense = (1 - p) * value[:-1] + p * value[1:]
+        else:
+            sense = -np.logaddexp(math.log1p(-p) - value[:-1], math.log(p) - value[1:])
+        value = np.where(block[k, : k + 1], capacity(k) * (theta or 1), sense)
+    return value[0]

@@ -1,0 +1,87 @@
+"""The paper's two searches that can miss the optimum: its dynamic program and Algorithm B."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from analysis.optimize.induction import sensing_value, theta_of
+from analysis.optimize.limits import check_practical
+from analysis.theory.ld import never_outruns, positive_root
+from sim import Arrivals, Link, Policy
+from sim.batches import log_mean_exp
+from sim.numeric import ROUNDING, Floats, Ints
+
+
+def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
+    """Going backward, each node takes the action whose own service law has the larger θ*.
+
+    This is the paper's policy 2. Equal θ* (0 or ∞) goes to the larger mean, then to stopping.
+    """
+    check_practical("paper_dp", link)
+    channels = link.channels
+    k, s = np.indices((channels + 1, channels + 1))
+    capacities, column = np.unique(
+        np.tril(s * (link.slots - k) * link.packets_per_slot), return_inverse=True
+    )
+    column = column.reshape(k.shape)
+
+    @cache
+    def theta_of_sure(capacity: int) -> float:
+        return positive_root(arrivals, np.array([capacity]), np.zeros(1))
+
+    def sensing_wins(values: Ints, log_probability: Floats, sure: int) -> bool:
+        if np.exp(log_probability) @ values <= sure * (1 + ROUNDING):
+            return False  # a sure capacity beats any law with no larger mean, at every θ
+        theta = theta_of_sure(sure)
+        if theta == math.inf:
+            return never_outruns(arrivals, values.min())
+        return theta == 0 or (
+            -log_mean_exp(-theta * values, log_probability) > theta * sure * (1 + ROUNDING)
+        )
+
+    stops = np.zeros((channels, channels), dtype=bool)
+    laws = np.full((channels + 1, len(capacities)), -np.inf)
+    laws[np.arange(channels + 1), column[channels]] = 0
+    for sensed in reversed(range(channels)):
+        p = link.p_idle[sensed]
+        with np.errstate(divide="ignore"):
+            laws = np.logaddexp(laws[:-1] + np.log1p(-p), laws[1:] + np.log(p))
+        for idle in range(1, sensed + 1):
+            law, sure = laws[idle], column[sensed, idle]
+            possible = law > -np.inf
+            if not sensing_wins(capacities[possible], law[possible], int(capacities[sure])):
+                stops[sensed, idle] = True
+                law[:] = -np.inf
+                law[sure] = 0
+    return Policy(stops)
+
+
+def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
+    """Turn stops into sensing down each column while θ* rises (the paper's policy 4).
+
+    Between two unstable policies the larger mean wins. Both successors of a node under trial
+    still stop, so whether θ* rises is settled at that node alone. Comparing two computed roots
+    would lose the gain at an unlikely node to rounding.
+    """
+    check_practical("algorithm_b", link)
+    stops = np.tri(link.channels, dtype=bool)
+    stops[:, 0] = False
+    theta = theta_of(link, arrivals, Policy(stops))
+    for s in range(1, link.channels):
+        for k in range(s, link.channels):
+            if theta == math.inf or stops[k, :s].any() or not _can_occur(link, k, s):
+                break
+            per_channel = (link.slots - k - 1.0) * link.packets_per_slot
+            sense = sensing_value(s * per_channel, (s + 1) * per_channel, link.p_idle[k], theta)
+            if sense <= s * (link.slots - k) * link.packets_per_slot * (1 + ROUNDING):
+                break
+            stops[k, s] = False
+            theta = theta_of(link, arrivals, Policy(stops))
+    return Policy(stops)
+
+
+def _can_occur(link: Link, sensed: int, idle: int) -> bool:
+    """Whether `idle` of the first `sensed` channels can be idle. No stop lies on the way there."""
+    p_idle = link.p_idle[:sensed]
+    return bool((p_idle == 1).sum() <= idle <= (p_idle > 0).sum())

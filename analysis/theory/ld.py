@@ -1,0 +1,124 @@
+"""The large-deviations (LD) estimate: P(delay > d) ≈ exp(−θ*·δ·d)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from analysis.theory.perron import largest_cycle_mean, log_perron
+from sim import Arrivals, ServiceLaw
+from sim.batches import log_mean_exp
+from sim.numeric import ROUNDING, Floats, Ints
+
+__all__ = ["Exponent", "arrival_log_mgf", "ld_exponent", "service_log_mgf"]
+
+
+@dataclass(frozen=True)
+class Exponent:
+    """θ* (per packet) and δ = Λ_A(θ*)/θ* (packets a period).
+
+    θ* is 0 for an unstable queue and ∞ for a bounded one. δ is then its limit: the mean rate, or
+    the highest rate that the source can keep up.
+    """
+
+    theta: float
+    delta: float
+
+    @property
+    def decay_rate(self) -> float:
+        """θ*·δ = Λ_A(θ*), per period."""
+        return self.theta * self.delta
+
+    def tail(self, d: float) -> float:
+        """The estimate of P(delay > d), for d > 0 periods."""
+        return math.exp(-self.decay_rate * d)
+
+    def tail_as_printed(self, d: float) -> float:
+        """The estimate with the paper's δ = Λ_A(θ*), which counts θ* twice."""
+        return math.exp(-self.theta * self.decay_rate * d)
+
+
+def arrival_log_mgf(arrivals: Arrivals, theta: float) -> float:
+    """Λ_A(θ) = log of the spectral radius of P·diag(E e^{θA}), for θ ≥ 0."""
+    log_mgfs = np.array([batch.log_mgf(theta) for batch in arrivals.batches])
+    return log_perron(arrivals.transition, arrivals.stationary, log_mgfs)
+
+
+def service_log_mgf(service: ServiceLaw, theta: float) -> float:
+    """Λ_S(θ) = log E e^{θS}."""
+    return log_mean_exp(theta * service.capacity, service.log_probability)
+
+
+def ld_exponent(arrivals: Arrivals, service: ServiceLaw) -> Exponent:
+    """θ*, the positive root of Λ_A(θ) + Λ_S(−θ), with its δ."""
+    theta = positive_root(arrivals, service.capacity, service.log_probability)
+    if theta == 0:
+        return Exponent(theta, arrivals.mean)
+    if theta == math.inf:
+        return Exponent(theta, peak_rate(arrivals))
+    return Exponent(theta, arrival_log_mgf(arrivals, theta) / theta)
+
+
+def positive_root(arrivals: Arrivals, capacity: Ints, log_probability: Floats) -> float:
+    """θ* against any law of the period's capacity."""
+    if never_outruns(arrivals, capacity.min()):
+        return math.inf
+    mean_service = float(np.exp(log_probability) @ capacity)
+    if arrivals.mean >= mean_service * (1 - ROUNDING):
+        return 0.0
+
+    def excess_rate(theta: float) -> float:
+        """Effective bandwidth less effective capacity: rising, and free of the root at 0."""
+        service = log_mean_exp(-theta * capacity, log_probability)
+        # asinh keeps the sign and tames a Poisson source's doubly exponential growth.
+        return math.asinh((arrival_log_mgf(arrivals, theta) + service) / theta)
+
+    low, high = _bracket(excess_rate, 1 / max(mean_service, 1))
+    return float(brentq(excess_rate, low, high, xtol=1e-300, rtol=1e-15)) if low else 0.0
+
+
+def never_outruns(arrivals: Arrivals, least_capacity: float) -> bool:
+    """Whether the backlog is bounded, so that θ* = ∞."""
+    return peak_rate(arrivals) <= least_capacity * (1 + ROUNDING)
+
+
+@lru_cache(maxsize=16)
+def peak_rate(arrivals: Arrivals) -> float:
+    """The most packets a period that the source can keep up for ever."""
+    largest = np.array([batch.largest for batch in arrivals.batches])
+    if np.isinf(largest).any():
+        return math.inf
+    return largest_cycle_mean(arrivals.transition, largest)
+
+
+def relaxation_time(arrivals: Arrivals, service: ServiceLaw, theta: float) -> float:
+    """The periods over which the queue forgets its start by a factor e, for 0 < θ* < ∞.
+
+    That rate is the depth of Λ_A(θ) + Λ_S(−θ) between its roots.
+    """
+    deepest = minimize_scalar(
+        lambda share: (
+            arrival_log_mgf(arrivals, share * theta) + service_log_mgf(service, -share * theta)
+        ),
+        bounds=(0, 1),
+        method="bounded",
+        options={"xatol": 0.01},
+    )
+    return -1 / min(float(deepest.fun), -1e-30)
+
+
+def _bracket(rising: Callable[[float], float], start: float) -> tuple[float, float]:
+    """Two points a factor 4 apart round the root, or zeros if rounding hides it near 0."""
+    point = start
+    if rising(point) < 0:
+        while rising(point * 4) < 0:
+            point *= 4
+        return point, point * 4
+    while point > 1e-40:
+        point /= 4
+        if rising(point) < 0:
+            return point, point * 4
+    return 0.0, 0.0

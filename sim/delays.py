@@ -1,0 +1,54 @@
+"""What a simulation writes down."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sim.numeric import Ints, whole_slots
+
+__all__ = ["DelayLog", "Recorder"]
+
+
+@dataclass(frozen=True, eq=False)
+class DelayLog:
+    """A histogram of delays: `counts[n]` packets took n slots, in periods of `slots` slots."""
+
+    counts: Ints
+    slots: int
+
+    def __post_init__(self) -> None:
+        vars(self)["counts"] = np.trim_zeros(np.asarray(self.counts, dtype=np.int64), "b")
+
+    @property
+    def packets(self) -> int:
+        return int(self.counts.sum())
+
+    def late(self, d_max: float) -> int:
+        """The packets not sent within the first ⌊d_max · K⌋ slots; `d_max` is in periods."""
+        return int(self.counts[whole_slots(d_max, self.slots) + 1 :].sum())
+
+    def __add__(self, other: "DelayLog") -> "DelayLog":
+        if other.slots != self.slots:
+            raise ValueError("only logs with the same number of slots a period can be added")
+        counts = np.zeros(max(len(self.counts), len(other.counts)), dtype=np.int64)
+        for log in (self, other):
+            counts[: len(log.counts)] += log.counts
+        return DelayLog(counts, self.slots)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, DelayLog)
+            and self.slots == other.slots
+            and np.array_equal(self.counts, other.counts)
+        )
+
+
+class Recorder(Protocol):
+    """Takes a run's detail in blocks, as it happens, so that nothing has to be kept."""
+
+    def periods(self, period: Ints, arrivals: Ints, sensed: Ints, idle: Ints) -> None:
+        """Consecutive periods, warm-up and drain included."""
+
+    def packets(self, arrival_period: Ints, delay_slots: Ints, count: Ints) -> None:
+        """Measured packets in FIFO order; each row stands for `count` packets."""

@@ -1,0 +1,155 @@
+"""Blocks of arrivals and of leaves, at about one table look-up a draw.
+
+A law's inverse distribution function is tabulated on 4096 equal cells. Twelve random bits pick a
+cell, which nearly always lies within one outcome. Only a cell that straddles two outcomes needs a
+further uniform number and a search, so the law is exact and a 64-bit word serves four draws.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from sim.arrivals import Arrivals
+from sim.batches import CARRY_UNIT, Fluid
+from sim.compiled import kernel
+from sim.numeric import Floats, Ints
+
+BLOCK = 32_768
+"""Periods a block: small enough to stay in the processor's cache. It shapes the random stream."""
+
+Block = NDArray[np.int32]
+
+_CELLS = 4096
+_STRADDLES = -1
+
+
+class _Laws(NamedTuple):
+    """Several discrete laws; law i owns the entries from `start[i]` up to `start[i + 1]`."""
+
+    cell_outcome: Block
+    start: Ints
+    cumulative: Floats
+    outcome: Block
+
+
+def arrival_blocks(arrivals: Arrivals, rng: Generator) -> Iterator[Block]:
+    """The packets of each period, from a stationary start. Each block overwrites the last."""
+    steps = _tabulate([(np.arange(arrivals.states), row) for row in arrivals.transition])
+    tables = [batch.table() for batch in arrivals.batches]
+    sizes = _tabulate([(values, np.exp(logs)) for values, logs in tables])
+    is_random = len(sizes.outcome) > arrivals.states
+    fraction = np.array([b.fraction if isinstance(b, Fluid) else 0 for b in arrivals.batches])
+    states, packets = np.empty((2, BLOCK), dtype=np.int32)
+    state, carry = int(rng.choice(arrivals.states, p=arrivals.stationary)), 0
+    while True:
+        state = _walk(*steps, _cells(rng), rng, state, sizes.outcome, states, packets)
+        if is_random:
+            _draw(*sizes, _cells(rng), rng, states, packets)
+        if not arrivals.has_whole_packets:
+            carry = _add_carries(fraction, states, carry, packets)
+        yield packets
+
+
+def index_blocks(probability: Floats, rng: Generator) -> Iterator[Block]:
+    """Independent draws of an index. Each block overwrites the last."""
+    law = _tabulate([(np.arange(len(probability)), probability)])
+    only_law, drawn = np.zeros((2, BLOCK), dtype=np.int32)
+    while True:
+        _draw(*law, _cells(rng), rng, only_law, drawn)
+        yield drawn
+
+
+def _tabulate(laws: Sequence[tuple[Ints, Floats]]) -> _Laws:
+    edges = np.arange(_CELLS + 1) / _CELLS
+    cells, cumulatives, outcomes = [], [], []
+    for values, probability in laws:
+        values, cumulative = values[probability > 0], np.cumsum(probability[probability > 0])
+        cumulative /= cumulative[-1]
+        first = np.searchsorted(cumulative, edges[:-1], side="right")
+        last = np.searchsorted(cumulative, edges[1:], side="left")
+        cells.append(np.where(first == last, values[first], _STRADDLES))
+        cumulatives.append(cumulative)
+        outcomes.append(values)
+    return _Laws(
+        np.concatenate(cells).astype(np.int32),
+        np.cumsum([0, *map(len, outcomes)]),
+        np.concatenate(cumulatives),
+        np.concatenate(outcomes).astype(np.int32),
+    )
+
+
+def _cells(rng: Generator) -> NDArray[np.uint16]:
+    return np.asarray(rng.bit_generator.random_raw(BLOCK // 4)).view(np.uint16)
+
+
+@kernel
+def _search(cumulative: Floats, low: int, end: int, uniform: float) -> int:
+    high = end - 1
+    while low < high:
+        middle = (low + high) // 2
+        if cumulative[middle] > uniform:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+# Unsigned indices below spare numba's test for a negative one.
+
+
+@kernel
+def _walk(
+    cell_outcome: Block,
+    start: Ints,
+    cumulative: Floats,
+    outcome: Block,
+    bits: NDArray[np.uint16],
+    rng: Generator,
+    state: int,
+    size_of_state: Block,
+    states: Block,
+    packets: Block,
+) -> int:
+    for t in range(len(bits)):
+        states[t] = state
+        packets[t] = size_of_state[np.uint64(state)]
+        cell = bits[t] % _CELLS
+        following = cell_outcome[np.uint64(state * _CELLS + cell)]
+        if following == _STRADDLES:
+            uniform = (cell + rng.random()) / _CELLS
+            following = outcome[_search(cumulative, start[state], start[state + 1], uniform)]
+        state = following
+    return state
+
+
+@kernel
+def _draw(
+    cell_outcome: Block,
+    start: Ints,
+    cumulative: Floats,
+    outcome: Block,
+    bits: NDArray[np.uint16],
+    rng: Generator,
+    laws: Block,
+    drawn: Block,
+) -> None:
+    for t in range(len(bits)):
+        law, cell = laws[t], bits[t] % _CELLS
+        value = cell_outcome[np.uint64(law * _CELLS + cell)]
+        if value == _STRADDLES:
+            uniform = (cell + rng.random()) / _CELLS
+            value = outcome[_search(cumulative, start[law], start[law + 1], uniform)]
+        drawn[t] = value
+
+
+@kernel
+def _add_carries(fraction: Ints, states: Block, carry: int, packets: Block) -> int:
+    for t in range(len(states)):
+        carry += fraction[np.uint64(states[t])]
+        extra = carry >= CARRY_UNIT
+        carry -= extra * CARRY_UNIT
+        packets[t] += extra
+    return carry

@@ -1,0 +1,56 @@
+"""Bookkeeping for the SimPy model, kept apart so that the model reads like the system."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from sim.delays import DelayLog, Recorder
+from sim.scenario import Scenario
+
+_ROWS_PER_BLOCK = 16_384
+
+
+class Logbook:
+    """Counts the measured delays, and hands the detail to a recorder in blocks."""
+
+    def __init__(self, scenario: Scenario, recorder: Recorder | None) -> None:
+        self._slots = scenario.link.slots
+        self._measured_from = scenario.warmup * self._slots
+        self._recorder = recorder
+        self._delays: Counter[int] = Counter()
+        self._period = 0
+        self._arrivals: deque[int] = deque()
+        self._period_rows: list[tuple[int, int, int, int]] = []
+        self._packet_rows: list[tuple[int, int, int]] = []
+
+    def note_arrivals(self, packets: int) -> None:
+        if self._recorder:
+            self._arrivals.append(packets)
+
+    def note_sensing(self, sensed: int, idle: int) -> None:
+        if self._recorder:
+            arrivals = self._arrivals.popleft() if self._arrivals else 0
+            self._period_rows.append((self._period, arrivals, sensed, idle))
+            self._period += 1
+            if len(self._period_rows) + len(self._packet_rows) >= _ROWS_PER_BLOCK:
+                self._flush()
+
+    def note_sent(self, arrived_at: int, delay: int, packets: int) -> None:
+        if arrived_at >= self._measured_from:
+            self._delays[delay] += packets
+            if self._recorder:
+                self._packet_rows.append((arrived_at // self._slots, delay, packets))
+
+    def close(self) -> DelayLog:
+        self._flush()
+        counts = np.zeros(max(self._delays, default=0) + 1, dtype=np.int64)
+        counts[list(self._delays)] = list(self._delays.values())
+        return DelayLog(counts, self._slots)
+
+    def _flush(self) -> None:
+        if self._recorder and self._period_rows:
+            self._recorder.periods(*np.array(self._period_rows).T)
+        if self._recorder and self._packet_rows:
+            self._recorder.packets(*np.array(self._packet_rows).T)
+        self._period_rows.clear()
+        self._packet_rows.clear()

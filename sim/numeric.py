@@ -1,0 +1,76 @@
+"""Array types, and the rules by which typed numbers become exact ones."""
+
+import math
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.errors import ModelError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+ROUNDING = 1e-12
+"""Two results within this relative distance are taken to differ by floating point alone."""
+
+_MOST_TYPED_ROUNDING = 0.03
+
+
+def frozen(array: _Array) -> _Array:
+    array.setflags(write=False)
+    return array
+
+
+def snap(values: Any) -> Floats:
+    """Turn 3.0000000000000004 into 3, and leave 2.3 alone."""
+    values = np.asarray(values, dtype=float)
+    nearest = np.rint(values)
+    return np.where(np.abs(values - nearest) <= ROUNDING * np.abs(values), nearest, values)
+
+
+def whole_slots(periods: float, slots: int) -> int:
+    """⌊periods · slots⌋, where 0.3 periods of 10 slots is 3 slots."""
+    if not 0 <= periods < math.inf:
+        raise ModelError(f"a delay must be a finite number of periods, 0 or more, not {periods}")
+    return math.floor(snap(periods * slots))
+
+
+def whole_number(value: Any, field: str, least: int, most: int) -> int:
+    if not least <= value <= most or value != int(value):
+        raise ModelError(
+            f"{field} must be a whole number from {least} to {most:,}, not {value}", field
+        )
+    return int(value)
+
+
+def non_negative(values: Any, *field: str | int) -> Floats:
+    """A flat list of finite numbers that are 0 or more."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError("write a list of numbers", *field) from None
+    if array.ndim != 1 or not array.size:
+        raise ModelError("write a list of one or more numbers", *field)
+    for index in np.flatnonzero(~(np.isfinite(array) & (array >= 0))):
+        raise ModelError(
+            f"{array[index]:g} is not allowed: use a finite number, 0 or more", *field, int(index)
+        )
+    return array
+
+
+def sums_to_one(probabilities: Floats) -> bool:
+    return abs(probabilities.sum() - 1) <= 1e-9
+
+
+def sums_to_one_as_typed(probabilities: Floats) -> bool:
+    """Whether rounding each entry at its last digit (the second at least) explains the sum."""
+    if sums_to_one(probabilities):
+        return True
+    digits = [-int(Decimal(repr(float(p))).as_tuple().exponent) for p in probabilities if p > 0]
+    # A 0.5 among 0.167s was rounded like them; only its trailing zeros are missing.
+    slack = len(digits) * 0.5 * 10.0 ** -max([2, *digits])
+    return abs(probabilities.sum() - 1) <= min(slack, _MOST_TYPED_ROUNDING) + 1e-9

@@ -1,0 +1,103 @@
+"""The reference engine: a source, a FIFO buffer and a secondary user, as SimPy processes.
+
+The clock counts slots. Slot n runs from time n to time n + 1.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+import simpy
+from simpy.events import URGENT, ProcessGenerator
+
+from sim import sources
+from sim.delays import DelayLog, Recorder
+from sim.logbook import Logbook
+from sim.scenario import Scenario
+
+__all__ = ["simulate"]
+
+
+def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
+    """Run the scenario slot by slot, and return the delays of its measured packets."""
+    env = simpy.Environment()
+    arrival_stream, channel_stream = scenario.streams()
+    logbook = Logbook(scenario, recorder)
+    buffer = Buffer(logbook)
+    batches = sources.batch_sizes(scenario.arrivals, arrival_stream)
+    spectrum = sources.channel_states(scenario.link, scenario.channel_states, channel_stream)
+    env.process(source(env, scenario, batches, buffer))
+    env.run(until=env.process(secondary_user(env, scenario, spectrum, buffer, logbook)))
+    return logbook.close()
+
+
+def source(
+    env: simpy.Environment, scenario: Scenario, batches: Iterator[int], buffer: "Buffer"
+) -> ProcessGenerator:
+    """Put a batch into the buffer at the start of each period."""
+    for packets in islice(batches, scenario.arrival_periods):
+        buffer.put(packets, env.now)
+        yield AheadOfOthers(env, scenario.link.slots)
+
+
+def secondary_user(
+    env: simpy.Environment,
+    scenario: Scenario,
+    spectrum: Iterator[list[bool]],
+    buffer: "Buffer",
+    logbook: Logbook,
+) -> ProcessGenerator:
+    """Each period, sense until the policy says stop, then transmit in the slots left."""
+    link, stops = scenario.link, scenario.policy.rows
+    last_arrival = (scenario.arrival_periods - 1) * link.slots
+    wait = env.timeout
+    yield wait(0)  # the first batch, too, comes before any sensing
+    while env.now <= last_arrival or buffer.batches:
+        is_idle = next(spectrum)
+        sensed = idle = 0
+        while sensed < link.channels and not stops[sensed][idle]:
+            yield wait(1)
+            idle += is_idle[sensed]
+            sensed += 1
+        logbook.note_sensing(sensed, idle)
+
+        slots_left = link.slots - sensed
+        while slots_left and idle and buffer.batches:
+            # Packets are taken as the slot starts, so the next period's batch cannot slip in.
+            buffer.send(idle * link.packets_per_slot, done_at=env.now + 1)
+            yield wait(1)
+            slots_left -= 1
+        if slots_left:
+            yield wait(slots_left)
+
+
+class AheadOfOthers(simpy.Event):
+    """A timeout that fires before the ordinary events of its instant: arrivals precede service."""
+
+    def __init__(self, env: simpy.Environment, delay: int) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        env.schedule(self, URGENT, delay)
+
+
+class Buffer:
+    """An unbounded FIFO queue. A batch is one entry, [arrival time, packets left]."""
+
+    def __init__(self, logbook: Logbook) -> None:
+        self.batches: deque[list[int]] = deque()
+        self._logbook = logbook
+
+    def put(self, packets: int, now: float) -> None:
+        self._logbook.note_arrivals(packets)
+        if packets:
+            self.batches.append([int(now), packets])
+
+    def send(self, room: int, done_at: float) -> None:
+        while room and self.batches:
+            head = self.batches[0]
+            sent = min(room, head[1])
+            self._logbook.note_sent(head[0], int(done_at) - head[0], sent)
+            room -= sent
+            head[1] -= sent
+            if not head[1]:
+                self.batches.popleft()

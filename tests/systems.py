@@ -1,0 +1,92 @@
+"""Systems that the tests share: reference cases, and strategies for random ones.
+
+`reference_values.json` holds values on which two implementations other than this one agree.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from sim import Arrivals, Link, Policy, service_law
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+
+
+@dataclass
+class Case:
+    name: str
+    policy_name: str = "optimal"
+
+    def __post_init__(self):
+        spec = REFERENCE[self.name]
+        self.link = Link(**spec["link"])
+        self.arrivals = Arrivals(**spec["arrivals"])
+        self.d_max = spec["d_max"]
+        self.expected = spec["expected"][self.policy_name]
+        thresholds = self.expected["thresholds"]
+        self.policy = (
+            Policy.from_thresholds(thresholds) if thresholds else Policy(self.expected["matrix"])
+        )
+        self.service = service_law(self.link, self.policy)
+        self.exact = dict(zip(self.d_max, self.expected.get("exact", []), strict=False))
+
+
+WITH_EXACT = [
+    (name, policy)
+    for name, spec in REFERENCE.items()
+    for policy, expected in spec["expected"].items()
+    if "exact" in expected
+]
+PAPER_CHAIN = REFERENCE["paper"]["arrivals"]["transition"]
+
+
+def config_of(name, **changes):
+    spec = REFERENCE[name]
+    return {"name": name, "link": spec["link"], "arrivals": spec["arrivals"], "d_max": 2} | changes
+
+
+probabilities = st.sampled_from([0.0, 1.0, 0.5]) | st.integers(5, 95).map(lambda n: n / 100)
+
+
+@st.composite
+def links(draw, most_channels=5, equal=False, p_idle=probabilities):
+    channels = draw(st.integers(1, most_channels))
+    each = st.lists(p_idle, min_size=channels, max_size=channels)
+    return Link(
+        channels,
+        draw(p_idle if equal else p_idle | each),
+        slots=channels + draw(st.integers(0, 4)),
+        packets_per_slot=draw(st.integers(1, 3)),
+    )
+
+
+@st.composite
+def transitions(draw):
+    """An irreducible chain: a cycle, which is periodic, plus any further edges."""
+    states = draw(st.integers(1, 4))
+    weights = np.roll(np.eye(states), 1, axis=1)
+    if draw(st.booleans()):
+        cells = st.lists(st.integers(0, 9), min_size=states**2, max_size=states**2)
+        weights += np.reshape(draw(cells), (states, states))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@st.composite
+def arrival_chains(draw, batches=("constant", "poisson", "fluid", "pmf")):
+    transition = draw(transitions())
+    states, batch = len(transition), draw(st.sampled_from(batches))
+    if batch == "pmf":
+        rows = st.lists(st.integers(0, 3), min_size=1, max_size=5).map(lambda row: [*row, 1])
+        pmfs = [np.array(row) / sum(row) for row in (draw(rows) for _ in range(states))]
+        return Arrivals(transition, batch=pmfs, scale=draw(st.sampled_from([0.5, 1, 1.3])))
+    quarters = draw(st.lists(st.integers(0, 24), min_size=states, max_size=states).filter(any))
+    return Arrivals(transition, np.array(quarters) / 4, batch=batch)
+
+
+def policies(channels):
+    rows = [st.lists(st.integers(0, 1), min_size=k + 1, max_size=k + 1) for k in range(channels)]
+    return st.tuples(*rows).map(Policy)
