@@ -1,0 +1,35 @@
+"""Finds the best sensing policy, runs experiments, and checks the large-deviations estimate.
+
+`run`, `load` and `capacity` work from configs. The subpackages `optimize` and `theory` work on
+the types of `sim`, `fit` on measurement files, and `report` on results.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from analysis.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from analysis.experiment.capacity import capacity
+    from analysis.experiment.runner import run
+    from analysis.results import Results, load
+
+__all__ = ["InputError", "Results", "RunError", "__version__", "capacity", "load", "run"]
+
+__version__ = "1.0.0"
+
+# Imported on first use, so that `dsaq --help` need not wait for numba and pandas.
+_HOMES = {
+    "Results": "results",
+    "capacity": "experiment.capacity",
+    "load": "results",
+    "run": "experiment.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"analysis.{_HOMES[name]}"), name)
+    if name in ("fit", "optimize", "report", "theory"):
+        return import_module(f"analysis.{name}")
+    raise AttributeError(f"module 'analysis' has no attribute {name!r}")

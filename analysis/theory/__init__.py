@@ -1,0 +1,17 @@
+"""Estimates of the delay tail that need no simulation of the queue: laws in, numbers out."""
+
+from analysis.theory.exact import ExactDelay
+from analysis.theory.laws import OutOfReachError
+from analysis.theory.ld import Exponent, arrival_log_mgf, ld_exponent, service_log_mgf
+from analysis.theory.rare import RareEstimate, rare_tail
+
+__all__ = [
+    "ExactDelay",
+    "Exponent",
+    "OutOfReachError",
+    "RareEstimate",
+    "arrival_log_mgf",
+    "ld_exponent",
+    "rare_tail",
+    "service_log_mgf",
+]

@@ -1,0 +1,27 @@
+"""The two ways in which a command fails without being at fault."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+__all__ = ["InputError", "RunError"]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cure."""
+
+
+class RunError(RuntimeError):
+    """The work could not go on, for a reason outside the input, such as a full disk."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The cure for a word that is not one of `choices`."""
+    choices = list(choices)
+    nearest = get_close_matches(word[:100], choices, n=1, cutoff=0.55)
+    return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(choices)}"
+
+
+def quoted(value: object) -> str:
+    """Users' text, short and harmless enough for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,1 @@
+"""From a config to result tables: load, design, run, store."""

@@ -1,0 +1,101 @@
+"""Estimates from the delay logs of independent replications."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, logit, stdtrit
+
+from analysis.experiment.cell import QUANTILES, Estimate
+from sim import DelayLog
+from sim.numeric import Floats, Ints, whole_slots
+
+FEWEST_LATE_PACKETS = 30
+FEWEST_LATE_REPLICATIONS = 8
+"""Late packets come in bursts, so many of them can still be one event."""
+
+NO_SPREAD = "no interval: every replication gave the same share"
+
+_MOST_SPREAD = 0.25
+"""A relative standard error above this means that a few bursts make the estimate."""
+
+
+def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Estimate]:
+    """P(delay > d) as a ratio of totals, with a 95% interval across the replications.
+
+    The interval is Student's, on the logit scale, where a small probability is far less skewed.
+    """
+    late = late_counts(logs, delays)
+    packets = np.array([log.packets for log in logs])
+    total, late_total, runs = int(packets.sum()), late.sum(axis=0), len(logs)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = late_total / total
+        residuals = late - share * packets[:, None]
+        error = np.sqrt((residuals**2).sum(axis=0) * np.divide(runs, runs - 1)) / total
+        spread = error / (share * (1 - share))
+        half = stdtrit(max(runs - 1, 1), 0.975) * spread
+        low, high = expit(logit(share) - half), expit(logit(share) + half)
+    rarer = np.minimum(late, packets[:, None] - late)
+    estimates = []
+    for column, d in enumerate(delays):
+        count = int(late_total[column])
+        note = _doubt(count, total, rarer[:, column], float(spread[column]))
+        estimates.append(
+            Estimate(
+                d,
+                float(share[column]) if count else math.nan,
+                math.nan if note else float(low[column]),
+                math.nan if note else float(high[column]),
+                note,
+                late_packets=count,
+                packets=total,
+                replications=runs,
+            )
+        )
+    return estimates
+
+
+def late_counts(logs: Sequence[DelayLog], delays: Sequence[float]) -> Ints:
+    """`[r, n]` is the packets of replication r that took longer than `delays[n]`."""
+    slots = np.array([whole_slots(d, logs[0].slots) for d in delays])
+    sent_by = (np.cumsum(np.append(log.counts, 0)) for log in logs)
+    return np.array([sent[-1] - sent[np.minimum(slots, len(sent) - 1)] for sent in sent_by])
+
+
+def _doubt(late: int, packets: int, rarer: Ints, spread: float) -> str:
+    """Why no interval can be given. `rarer` counts the late packets, or the others if fewer."""
+    if not packets:
+        return "no packet arrived: raise periods"
+    if not late:
+        return f"none of {packets:,} packets was late: use method rare or exact for a tail this deep"
+    if len(rarer) == 1:
+        return "no interval from a single replication"
+    if late == packets:
+        return NO_SPREAD
+    events = min(late, packets - late)
+    if (
+        events < FEWEST_LATE_PACKETS
+        or np.count_nonzero(rarer) < min(len(rarer), FEWEST_LATE_REPLICATIONS)
+        or spread > _MOST_SPREAD
+    ):
+        kind, cure = ("late", "raise periods, or use method rare or exact")
+        if events < late:
+            kind, cure = "on time", "raise periods"
+        return f"no interval: only {events:,} packets were {kind}, in too few bursts; {cure}"
+    if spread < 1e-12:
+        return NO_SPREAD
+    return ""
+
+
+def delay_summary(log: DelayLog) -> dict[str, float]:
+    """The mean, and each quantile that has ten packets beyond it, in periods."""
+    if not log.packets:
+        return {}
+    delays: Floats = np.arange(len(log.counts)) / log.slots
+    sent = np.cumsum(log.counts)
+    quantiles = {
+        name: float(delays[np.searchsorted(sent, share * log.packets)])
+        for name, share in QUANTILES.items()
+        if (1 - share) * log.packets >= 10
+    }
+    return {"mean": float(delays @ log.counts) / log.packets, **quantiles}

@@ -1,0 +1,115 @@
+"""The result tables, from the journal of a finished run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.experiment.accuracy import Outcomes, accuracy_rows
+from analysis.experiment.cell import Cell, Design, Point
+from analysis.experiment.design import Designs, cells_of
+from analysis.experiment.journal import Journal
+from analysis.experiment.methods import METHODS
+from analysis.experiment.plan import Plan
+from analysis.experiment.simulation import Simulation
+from analysis.experiment.solvers import BOUNDED, UNSTABLE
+from analysis.experiment.statistics import late_counts
+from analysis.optimize.limits import caveat
+from analysis.results import COLUMNS, typed_table
+from analysis.theory import arrival_log_mgf, service_log_mgf
+
+_Row = dict[str, Any]
+
+_THETAS = np.linspace(0, 1.25, 21)
+_MOST_CHANNELS_WITH_LEAVES = 16
+
+
+def build_tables(plan: Plan, designs: Designs, journal: Journal) -> dict[str, pd.DataFrame]:
+    columns: dict[str, dict[str, list[Any]]] = {name: defaultdict(list) for name in COLUMNS}
+    for point, by_name in zip(plan.points, designs, strict=True):
+        for table, row in _rows_at(plan, point, by_name, journal):
+            size = len(row["lists"][0]) if "lists" in row else 1
+            own = dict(zip(COLUMNS[table][::-1], row.get("lists", [])[::-1], strict=False))
+            for name, value in ({"point": point.index} | point.values).items():
+                columns[table][name] += [value] * size
+            for name in COLUMNS[table]:
+                columns[table][name] += own.get(name) or [row.get(name, math.nan)] * size
+    keys = ["point", *plan.config.sweep]
+    return {
+        table: typed_table(pd.DataFrame({name: data[name] for name in (*keys, *COLUMNS[table])}))
+        for table, data in columns.items()
+    }
+
+
+def policy_row(point: Point, name: str, design: Design) -> _Row:
+    exponent, mean_service = design.exponent, design.service.mean
+    in_words = {0: UNSTABLE, math.inf: BOUNDED}.get(exponent.theta, "")
+    thresholds = design.policy.thresholds
+    return {
+        "policy": name,
+        "theta": exponent.theta,
+        "delta": exponent.delta,
+        "decay_rate": exponent.decay_rate,
+        "mean_arrivals": point.arrivals.mean,
+        "mean_service": mean_service,
+        "load": point.arrivals.mean / mean_service if mean_service else math.inf,
+        "thresholds": str(list(thresholds)) if thresholds else "",
+        "note": "; ".join(filter(None, [in_words, caveat(name, point.link)])),
+    }
+
+
+def _rows_at(
+    plan: Plan, point: Point, designs: dict[str, Design], journal: Journal
+) -> Iterator[tuple[str, _Row]]:
+    """Rows by table. Under "lists" a row holds whole columns, which are the table's last ones."""
+    cells = cells_of(plan, point, designs)
+    solved = {cell: METHODS[cell.method].outcome(cell, journal) for cell in set(cells.values())}
+    outcomes: Outcomes = {name: {} for name in designs}
+    for (name, method), cell in cells.items():
+        outcomes[name][method] = outcome = solved[cell]
+        labels = {"policy": name, "method": method}
+        for estimate in outcome.estimates:
+            yield "tail", labels | {"d_max": estimate.d} | vars(estimate)
+        if outcome.curve:
+            yield "curves", labels | _lists(zip(*outcome.curve, strict=True))
+        if outcome.summary:
+            yield "delay_stats", labels | outcome.summary
+        yield from ((table, labels | row) for table, row in _log_rows(cell, journal))
+    yield from (("accuracy", row) for row in accuracy_rows(designs, outcomes, plan.d_max))
+    yield from (("policies", policy_row(point, name, design)) for name, design in designs.items())
+    yield from _theory_rows(point, designs)
+
+
+def _log_rows(cell: Cell, journal: Journal) -> Iterator[tuple[str, _Row]]:
+    method = METHODS[cell.method]
+    if not isinstance(method, Simulation) or not (logs := method.logs(cell, journal)):
+        return
+    pooled = reduce(add, logs)
+    occurred = np.flatnonzero(pooled.counts)
+    yield "delays", _lists([(occurred / pooled.slots).tolist(), pooled.counts[occurred].tolist()])
+    run = {"periods": method.periods(cell), "warmup": method.warmup(cell)}
+    for replication, late in enumerate(late_counts(logs, cell.d_max)):
+        labels = {"replication": replication, "packets": logs[replication].packets}
+        yield "replications", run | labels | _lists([cell.d_max, late.tolist()])
+
+
+def _theory_rows(point: Point, designs: dict[str, Design]) -> Iterator[tuple[str, _Row]]:
+    roots = [d.exponent.theta for d in designs.values() if 0 < d.exponent.theta < math.inf]
+    thetas = _THETAS * max(roots, default=1 / max(point.arrivals.mean, 1))
+    of_arrivals = [arrival_log_mgf(point.arrivals, theta) for theta in thetas]
+    for name, design in designs.items():
+        service = design.service
+        of_service = [service_log_mgf(service, -theta) for theta in thetas]
+        yield "exponents", {"policy": name} | _lists([thetas.tolist(), of_arrivals, of_service])
+        if point.link.channels <= _MOST_CHANNELS_WITH_LEAVES:
+            leaves = (service.sensed, service.idle, service.capacity, service.probability)
+            yield "leaves", {"policy": name} | _lists(column.tolist() for column in leaves)
+
+
+def _lists(columns: Iterable[Iterable[Any]]) -> _Row:
+    return {"lists": [list(column) for column in columns]}

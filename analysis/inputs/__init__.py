@@ -1,0 +1,1 @@
+"""Files and values as people save and type them, turned into clean ones."""

@@ -1,0 +1,108 @@
+"""A table of numbers from a CSV file as a spreadsheet saves it."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.inputs.delimited import Row, separator_of, split_rows
+from analysis.inputs.quantities import number
+from analysis.inputs.text import MEGABYTE, read_text
+from analysis.inputs.tree import Node, Source
+from sim.numeric import Bools
+
+MAX_BYTES = 64 * MEGABYTE
+
+
+def read_matrix(path: Path) -> Node:
+    """Rows of numbers, which may be ragged. Titles, headers and row labels are dropped."""
+    lines = read_text(path, MAX_BYTES).splitlines(keepends=True)
+    rows = list(split_rows(path, lines, separator_of(lines[:200])))
+    source = Source(str(path), path.parent)
+    body = _without_labels(rows)
+    if not body:
+        raise InputError(f"{path}: no rows of numbers; write one row of the matrix a line")
+    return Node([Node(_numbers(path, row), source, row[0]) for row in body], source, body[0][0])
+
+
+def zeros_and_ones(mask: Bools) -> str:
+    """CSV rows, quickly enough for millions of entries."""
+    letters = np.full((len(mask), 2 * mask.shape[1]), ord(","), dtype=np.uint8)
+    letters[:, ::2] = mask.astype(np.uint8) + ord("0")
+    letters[:, -1] = ord("\n")
+    return letters.tobytes().decode()
+
+
+def _without_labels(rows: list[Row]) -> list[Row]:
+    margin = min((_leading_blanks(cells) for _, cells in rows if _is_data(cells)), default=0)
+    rows = [(line, cells[margin:]) for line, cells in rows if cells[margin:]]
+    start = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    header, rows = rows[start - 1][1] if start else [], rows[start:]
+    if len(rows) > 1 and _is_header_of_numbers(rows):
+        header, rows = rows[0][1], rows[1:]
+    if not rows:
+        return rows
+    labels = [cells[0] for _, cells in rows]
+    has_empty_corner = bool(header) and not header[0].strip()
+    has_spare_column = len(rows[-1][1]) == len(rows) + 1 and _counts_up(labels)
+    if (
+        all(_value(label) is None for label in labels)
+        or (has_empty_corner and len(rows[-1][1]) > 1)
+        or (header and has_spare_column)
+    ):
+        return [(line, cells[1:]) for line, cells in rows]
+    return rows
+
+
+def _is_header_of_numbers(rows: list[Row]) -> bool:
+    """Whether the first row numbers the columns, as in ",0,1,2", "k,0,1,2" or "0,1,2"."""
+    first, second = rows[0][1], rows[1][1]
+    if _value(first[0]) is not None:
+        return len(rows) == len(first) + 1 > 2 and _counts_up(first)
+    is_corner = not first[0].strip() or _value(second[0]) is not None
+    return len(rows) == len(first) or (is_corner and _counts_up(first[1:]))
+
+
+def _leading_blanks(cells: list[str]) -> int:
+    return next(index for index, cell in enumerate(cells) if cell.strip())
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether most cells after a possible label hold numbers."""
+    values = [_value(cell) for cell in cells[:50] if cell.strip()]
+    values = values[1:] if len(values) > 1 and values[0] is None else values
+    return 2 * sum(value is not None for value in values) >= max(len(values), 1)
+
+
+def _counts_up(cells: list[str]) -> bool:
+    values = [_value(cell) for cell in cells]
+    return bool(values) and values in (list(range(len(values))), list(range(1, len(values) + 1)))
+
+
+@lru_cache(maxsize=4096)
+def _value(cell: str) -> float | None:
+    try:
+        return _parse(cell)
+    except ValueError:
+        return None
+
+
+def _parse(cell: str) -> float:
+    truth = {"true": 1.0, "false": 0.0}.get(cell.strip().lower())
+    return number(cell.replace(",", ".")) if truth is None else truth
+
+
+def _numbers(path: Path, row: Row) -> list[float]:
+    line, cells = row
+    values = []
+    for column, cell in enumerate(cells, 1):
+        value = _value(cell)
+        if value is None:
+            try:
+                value = _parse(cell)
+            except ValueError as error:
+                problem = error if cell.strip() else "the cell is empty: write 0 if that is meant"
+                raise InputError(f"{path}, line {line}, column {column}: {problem}") from None
+        values.append(value)
+    return values
