@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from analysis.errors import InputError
+from analysis.errors import InputError, RunError
 from analysis.files import DRAFT_SUFFIX, write_file
 from analysis.results import COLUMNS, read_info
 
@@ -110,3 +111,18 @@ def locked(path: Path) -> Iterator[Folder]:
         yield Folder(path)
     finally:
         lock.release()
+
+
+@contextmanager
+def write_errors_explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError) as error:
+        raise RunError(
+            f"{path}: cannot write ({getattr(error, 'strerror', None) or error}); finished work is "
+            "kept, so free some disk space and run the same command to carry on"
+        ) from None
+    except sqlite3.DatabaseError as error:
+        raise RunError(
+            f"{path}: the stored work is damaged ({error}); delete .dsaq in it, and run again"
+        ) from None

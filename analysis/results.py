@@ -23,6 +23,12 @@ FORMAT_VERSION = 1
 REFERENCES = ("exact", "rare", "fast", "simpy")
 """The methods that LD can be checked against, best first."""
 
+FIGURES = ("delay_tail", "ld_accuracy", "policy_matrices", "decision_graphs", "exponents")
+SWEEP_FIGURES = ("sweep", "sweep_2", "sweep_3", "sweep_4")
+FIGURE_FILES = tuple(
+    f"figures/{name}.{kind}" for name in (*FIGURES, *SWEEP_FIGURES) for kind in ("png", "pdf")
+)
+
 _TABLES = {
     "policies": "policy theta delta decay_rate mean_arrivals mean_service load thresholds note",
     "tail": "policy method d_max probability ci_low ci_high note late_packets packets "

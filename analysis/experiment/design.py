@@ -61,6 +61,11 @@ def cells_of(plan: Plan, point: Point, designs: dict[str, Design]) -> dict[tuple
     return cells
 
 
+def distinct_cells(plan: Plan, designs: Designs) -> list[Cell]:
+    pairs = zip(plan.points, designs, strict=True)
+    return [cell for pair in pairs for cell in dict.fromkeys(cells_of(plan, *pair).values())]
+
+
 def _key(point: Point, policy_index: int) -> str:
     return f"{point.index}-{policy_index}"
 

@@ -2,19 +2,17 @@
 
 import logging
 import os
-import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from analysis.errors import InputError, RunError
+from analysis.errors import InputError
 from analysis.experiment import store
-from analysis.experiment.cell import Cell
 from analysis.experiment.cluster import ClusterPool
 from analysis.experiment.config import ConfigSource
-from analysis.experiment.design import Designs, cells_of, design_tasks, read_designs
+from analysis.experiment.design import Designs, design_tasks, distinct_cells, read_designs
 from analysis.experiment.journal import Journal
 from analysis.experiment.methods import METHODS
 from analysis.experiment.plan import Plan, load_plan
@@ -22,8 +20,7 @@ from analysis.experiment.pool import LocalPool, Pool, one_thread
 from analysis.experiment.resolved import resolved_files
 from analysis.experiment.tables import build_tables
 from analysis.experiment.task import Task
-from analysis.folder import Folder, locked
-from analysis.report.page import report_files
+from analysis.folder import Folder, locked, write_errors_explained
 from analysis.results import Results, load, table_files
 
 __all__ = ["run"]
@@ -76,7 +73,7 @@ class Runner:
             return _results(plan, self._work(plan, pool, journal), journal)
 
     def into(self, path: Path, plan: Plan, overwrite: bool = False) -> Results:
-        with _as_run_error(path):
+        with write_errors_explained(path):
             store.resumed_plan(plan, Folder(path), overwrite)  # a refusal must leave no trace
             with self._pool() as pool, locked(path) as folder:
                 if resumed := store.resumed_plan(plan, folder, overwrite):
@@ -90,6 +87,8 @@ class Runner:
                     return self._fill(folder, plan, pool, journal)
 
     def _fill(self, folder: Folder, plan: Plan, pool: Pool, journal: Journal) -> Results:
+        from analysis.report.page import report_files  # matplotlib is slow to import
+
         if reused := len(journal):
             _log.warning(f"carrying on from {reused:,} finished tasks in {folder.path}")
         started = time.perf_counter()
@@ -147,11 +146,6 @@ class Runner:
             yield pool
 
 
-def distinct_cells(plan: Plan, designs: Designs) -> list[Cell]:
-    pairs = zip(plan.points, designs, strict=True)
-    return [cell for pair in pairs for cell in dict.fromkeys(cells_of(plan, *pair).values())]
-
-
 def _results(plan: Plan, designs: Designs, journal: Journal) -> Results:
     return Results(
         **build_tables(plan, designs, journal),
@@ -163,18 +157,3 @@ def _results(plan: Plan, designs: Designs, journal: Journal) -> Results:
             for name, design in by_name.items()
         },
     )
-
-
-@contextmanager
-def _as_run_error(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, sqlite3.OperationalError) as error:
-        raise RunError(
-            f"{path}: cannot write ({getattr(error, 'strerror', None) or error}); finished work is "
-            "kept, so free some disk space and run the same command to carry on"
-        ) from None
-    except sqlite3.DatabaseError as error:
-        raise RunError(
-            f"{path}: the stored work is damaged ({error}); run again with --overwrite"
-        ) from None

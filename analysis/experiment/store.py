@@ -17,8 +17,7 @@ from analysis.experiment.plan import Plan
 from analysis.experiment.resolved import fingerprint, resolved_files
 from analysis.files import distinct_slugs
 from analysis.folder import Folder
-from analysis.report.plates import FIGURE_FILES
-from analysis.results import FORMAT_VERSION, matrix_file
+from analysis.results import FIGURE_FILES, FORMAT_VERSION, matrix_file
 
 _PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas", "matplotlib", "seaborn")
 
@@ -63,7 +62,7 @@ def resumed_plan(plan: Plan, folder: Folder, overwrite: bool) -> Plan | None:
             "--overwrite to replace the files that dsaq wrote"
         )
     folder.check_free([*matrices, *FIGURE_FILES, *resolved_files(plan)])
-    is_same = stored.get("fingerprint") == info["fingerprint"] and not overwrite
+    is_same = stored.get("fingerprint") == info["fingerprint"] and not problem
     return replace(plan, seed=stored["seed"]) if is_same else None
 
 

@@ -46,7 +46,17 @@ def build_tables(plan: Plan, designs: Designs, journal: Journal) -> dict[str, pd
     }
 
 
-def policy_row(point: Point, name: str, design: Design) -> _Row:
+def policies_table(plan: Plan, designs: Designs) -> pd.DataFrame:
+    """That one table, which needs no estimates."""
+    rows = [
+        {"point": point.index, **point.values, **_policy_row(point, name, design)}
+        for point, by_name in zip(plan.points, designs, strict=True)
+        for name, design in by_name.items()
+    ]
+    return typed_table(pd.DataFrame(rows))
+
+
+def _policy_row(point: Point, name: str, design: Design) -> _Row:
     exponent, mean_service = design.exponent, design.service.mean
     in_words = {0: UNSTABLE, math.inf: BOUNDED}.get(exponent.theta, "")
     thresholds = design.policy.thresholds
@@ -81,7 +91,7 @@ def _rows_at(
             yield "delay_stats", labels | outcome.summary
         yield from ((table, labels | row) for table, row in _log_rows(cell, journal))
     yield from (("accuracy", row) for row in accuracy_rows(designs, outcomes, plan.d_max))
-    yield from (("policies", policy_row(point, name, design)) for name, design in designs.items())
+    yield from (("policies", _policy_row(point, name, design)) for name, design in designs.items())
     yield from _theory_rows(point, designs)
 
 

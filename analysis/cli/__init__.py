@@ -1,0 +1,34 @@
+"""The `dsaq` command: it parses, calls and prints."""
+
+import io
+import logging
+import signal
+import sys
+
+from analysis.cli.commands import app
+from analysis.cli.terminal import NoticeHandler, notice
+from analysis.errors import InputError, RunError
+
+__all__ = ["main"]
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # θ must not break a legacy terminal
+    logging.getLogger("dsaq").addHandler(NoticeHandler())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except InputError as error:
+        _fail(str(error), 2)
+    except RunError as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("out of memory; use fewer --workers, or a smaller system", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    notice(message, "error")
+    sys.exit(status)

@@ -1,0 +1,172 @@
+"""The commands that work on configs and results.
+
+Each imports what it needs when it runs, so that `--help` answers at once.
+"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import analysis
+from analysis.cli import terminal
+from analysis.cli.fitting import fit_app, parsed
+
+if TYPE_CHECKING:
+    from analysis.experiment.plan import Plan
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.add_typer(fit_app, name="fit")
+
+_Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's YAML file.")]
+_Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in link.p_idle=0.6. Repeatable."),
+]
+_Json = Annotated[bool, typer.Option("--json", help="Print JSON rows instead.")]
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"dsaq {analysis.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """How often a cognitive radio's packets are late, and which sensing policy makes that rarest.
+
+    Start with: dsaq init && dsaq run paper.yaml
+    """
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str,
+        typer.Argument(help="paper, figure4, algorithm_b_misses, unequal_channels or ld_accuracy."),
+    ] = "paper",
+) -> None:
+    """Write a commented example config to EXAMPLE.yaml."""
+    from analysis.examples import write_example
+
+    path = write_example(example)
+    terminal.say(f"Wrote {path}. Next: dsaq run {path}")
+
+
+@app.command()
+def check(config: _Config, overrides: _Set = None) -> None:
+    """Validate a config; print its load, its stability and the size of the job."""
+    from analysis.cli import views
+    from analysis.experiment.runner import Runner
+
+    plan = _plan(config, overrides)
+    views.show_check(plan, Runner().designs(plan))
+
+
+@app.command()
+def optimize(config: _Config, overrides: _Set = None, as_json: _Json = False) -> None:
+    """Print each policy's matrix, θ*, δ and LD estimate, without simulating."""
+    from analysis.cli import views
+    from analysis.experiment.runner import Runner
+    from analysis.experiment.tables import policies_table
+
+    plan = _plan(config, overrides)
+    designs = Runner().designs(plan)
+    if as_json:
+        terminal.show_json(policies_table(plan, designs))
+    else:
+        views.show_designs(plan, designs)
+
+
+@app.command()
+def run(
+    config: _Config,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/NAME.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
+    overrides: _Set = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace another experiment's results in DIR.")
+    ] = False,
+) -> None:
+    """Run the experiment, or carry on with it; write its tables, figures and report."""
+    from analysis.cli import views
+    from analysis.experiment.runner import Runner
+    from analysis.files import slug
+
+    plan = _plan(config, overrides)
+    folder = out or Path("results", slug(plan.name))
+    try:
+        with terminal.progress_bar() as progress:
+            results = Runner(workers, scheduler, progress).into(folder, plan, overwrite)
+    except KeyboardInterrupt:
+        terminal.notice("interrupted; finished work is kept, and the same command carries on")
+        raise
+    views.show_results(results)
+
+
+@app.command()
+def capacity(
+    config: _Config,
+    target: Annotated[
+        str, typer.Option(metavar="P", help="The largest share of late packets, such as 1e-3.")
+    ],
+    overrides: _Set = None,
+    as_json: _Json = False,
+) -> None:
+    """Print the largest arrival scale that meets a delay target, by LD and exactly."""
+    from analysis import summary
+    from analysis.experiment.capacity import capacity_table
+    from analysis.inputs.quantities import number
+
+    share, plan = parsed("--target", number, target), _plan(config, overrides)
+    rows = capacity_table(plan, share)
+    if as_json:
+        terminal.show_json(rows)
+    else:
+        terminal.show_table(summary.capacity_table(rows, share, plan.period))
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+    """Redraw the figures and the report from stored results."""
+    from analysis.report.page import redraw
+
+    redraw(folder)
+    terminal.say(f"Redrew {folder / 'report.html'} and the figures beside it.")
+
+
+@app.command()
+def schema() -> None:
+    """Print the config's JSON Schema, which gives editors completion."""
+    from analysis.experiment.schema import Config
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    print(json.dumps(dialect | Config.model_json_schema(), indent=2))
+
+
+def _plan(config: Path, overrides: list[str] | None) -> "Plan":
+    from analysis.experiment.plan import load_plan
+
+    plan = load_plan(config, overrides or ())
+    for message in plan.notices:
+        terminal.notice(message)
+    return plan

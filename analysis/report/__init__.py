@@ -1,0 +1,22 @@
+"""Figures, drawn from a run's tables alone.
+
+Each takes `Results` and an optional matplotlib Axes, and returns the Axes. In a sweep, `point`
+picks the point; the default is a stable one near the middle.
+"""
+
+from analysis.report.policy_figures import decision_graph, exponent_curves, policy_matrix
+from analysis.report.sweep_figures import sweep_curves, sweep_ld_accuracy, sweep_map, sweep_ratio
+from analysis.report.tail_figures import delay_tail, ld_accuracy, policy_comparison
+
+__all__ = [
+    "decision_graph",
+    "delay_tail",
+    "exponent_curves",
+    "ld_accuracy",
+    "policy_comparison",
+    "policy_matrix",
+    "sweep_curves",
+    "sweep_ld_accuracy",
+    "sweep_map",
+    "sweep_ratio",
+]

@@ -1,0 +1,108 @@
+"""Pictures of a policy: its matrix, its decision graph, and where its θ* comes from."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from analysis import selection
+from analysis.report import style
+from analysis.report.tail_figures import policy_axes
+from analysis.results import Results
+
+MOST_GRAPH_CHANNELS = 12
+
+_NODE_KINDS = {"sense on": "#FFF3C4", "stop": "#08476B", "unreachable": "#B5B5B5"}
+_MOST_DIGITS_CHANNELS = 16
+
+
+def policy_matrix(
+    results: Results, ax: Axes | None = None, *, policy: str | None = None, point: int | None = None
+) -> Axes:
+    """The decision D[k, s] at each node, with the nodes that cannot be reached greyed."""
+    ax, policy, point = policy_axes(results, ax, policy, point)
+    found = results.policy(policy, point)
+    kinds = np.where(found.reachable, found.matrix, 2)
+    image = np.ma.masked_where(~np.tri(found.channels, dtype=bool), kinds)
+    colours = ListedColormap(list(_NODE_KINDS.values()))
+    ax.imshow(image, cmap=colours, vmin=0, vmax=2, aspect="auto", interpolation="nearest")
+    ax.grid(visible=False)
+    if found.channels <= _MOST_DIGITS_CHANNELS:
+        for k, s in zip(*np.tril_indices(found.channels), strict=True):
+            ink = (style.BLACK, "white", "#606060")[kinds[k, s]]
+            digit = str(int(found.matrix[k, s]))
+            ax.text(s, k, digit, ha="center", va="center", color=ink, fontsize=8.5)
+    _whole_ticks(ax)
+    ax.set(xlabel="$s$ (channels found idle)", ylabel="$k$ (channels sensed)")
+    patches = [(Patch(facecolor=c, edgecolor=style.GREY), kind) for kind, c in _NODE_KINDS.items()]
+    style.legend_below(ax, patches)
+    return ax
+
+
+def decision_graph(
+    results: Results, ax: Axes | None = None, *, policy: str | None = None, point: int | None = None
+) -> Axes:
+    """The paths that sensing can take, and the probability of each leaf. Up to 12 channels."""
+    ax, policy, point = policy_axes(results, ax, policy, point)
+    found = results.policy(policy, point)
+    if found.channels > MOST_GRAPH_CHANNELS:
+        return style.say_instead(ax, f"The graph is drawn for up to {MOST_GRAPH_CHANNELS} channels.")
+    k, s = np.nonzero(found.reachable & ~found.matrix)
+    entries: list[tuple[object, str]] = []
+    for rise, dashes, meaning in ((1, "-", "idle"), (0, "--", "busy")):
+        edges = [[(x, y), (x + rise, y + 1)] for x, y in zip(s, k, strict=True)]
+        ax.add_collection(LineCollection(edges, colors=style.GREY, linestyles=dashes, linewidths=0.9))
+        entries.append((Line2D([], [], color=style.GREY, linestyle=dashes), meaning))
+    inner = {"color": style.BLACK, "markerfacecolor": _NODE_KINDS["sense on"], "markersize": 6}
+    entries.append((ax.plot(s, k, "o", markeredgewidth=0.8, **inner)[0], "sense on"))
+    leaves = selection.rows_at(results.leaves, point=point, policy=policy)
+    box = {"boxstyle": "round,pad=0.2", "facecolor": _NODE_KINDS["stop"], "linewidth": 0}
+    width, size = max(leaves["idle"].max(), 1), 7.5 if leaves["idle"].max() < 8 else 5.5
+    for leaf in leaves.itertuples():
+        text = f"{leaf.probability:.3f}" if leaf.probability >= 1e-3 else f"{leaf.probability:.0e}"
+        place = {"ha": "center", "va": "center", "fontsize": size}
+        ax.text(leaf.idle, leaf.sensed, text, color="white", bbox=box, **place)
+    entries.append((Patch(facecolor=_NODE_KINDS["stop"]), "stop, with its probability"))
+    ax.set(xlim=(-0.7, width + 0.7), ylim=(max(leaves["sensed"].max(), 1) + 0.6, -0.6))
+    ax.set(xlabel="$s$ (channels found idle)", ylabel="$k$ (channels sensed)")
+    ax.grid(visible=False)
+    _whole_ticks(ax)
+    style.legend_below(ax, entries)
+    return ax
+
+
+def exponent_curves(results: Results, ax: Axes | None = None, *, point: int | None = None) -> Axes:
+    """Λ_A(θ) + Λ_S(−θ) for each policy. Its positive root, marked, is θ*."""
+    ax, point = style.axes(ax), selection.featured_point(results, point)
+    groups = selection.coinciding_policies(results, point)
+    entries: list[tuple[object, str]] = []
+    lowest = 0.0
+    for index, group in enumerate(groups):
+        curve = selection.rows_at(results.exponents, point=point, policy=group[0])
+        total = curve["arrival_log_mgf"] + curve["service_log_mgf"]
+        theta = selection.rows_at(results.policies, point=point, policy=group[0])["theta"].iloc[0]
+        look = style.policy_line(index, len(groups), len(curve))
+        text = "∞" if theta == math.inf else f"{theta:.5g}"
+        entries.append((ax.plot(curve["theta"], total, **look)[0], f"{style.joined(group)}: θ* = {text}"))
+        if 0 < theta < math.inf:
+            root = {key: look[key] for key in ("color", "marker")}
+            ax.plot(theta, 0, markersize=8 - 4 * index / len(groups), zorder=4, **root)
+        lowest = min(lowest, total.min())
+    ax.axhline(0, color=style.BLACK, linewidth=0.8, zorder=1.5)
+    if lowest < 0:
+        ax.set_ylim(1.15 * lowest, min(max(ax.get_ylim()[1], -0.1 * lowest), -1.5 * lowest))
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.set(title="Filled marks are the roots θ*", xlabel="θ (per packet)")
+    ax.set_ylabel(r"$\Lambda_A(\theta) + \Lambda_S(-\theta)$ (per period)")
+    style.legend_below(ax, entries)
+    return ax
+
+
+def _whole_ticks(ax: Axes) -> None:
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

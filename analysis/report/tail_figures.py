@@ -1,0 +1,162 @@
+"""Figures against the delay d: the tail by each method, the policies side by side, LD's error."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis import selection
+from analysis.report import style
+from analysis.results import Results
+
+_Entries = list[tuple[Any, str]]
+
+_SIMULATED = {
+    "simpy": {"color": style.BLUE, "marker": "o"},
+    "fast": {"color": style.GREEN, "marker": "s"},
+    "replay": {"color": style.ORANGE, "marker": "^"},
+}
+_SMALLEST = 1e-280
+
+
+def delay_tail(
+    results: Results, ax: Axes | None = None, *, policy: str | None = None, point: int | None = None
+) -> Axes:
+    """P(delay > d) under one policy (by default the first), by every method."""
+    ax, policy, point = policy_axes(results, ax, policy, point)
+    row = selection.rows_at(results.policies, point=point, policy=policy).iloc[0]
+    curves = dict(list(selection.rows_at(results.curves, point=point, policy=policy).groupby("method")))
+    has_ld = "ld" in set(results.tail["method"]) and 0 < row["theta"] < math.inf
+    if not curves and not has_ld:
+        return style.say_instead(ax, f"No tail to draw: {row['note'] or 'see the warnings'}.")
+    entries: _Entries = []
+    if "exact" in curves:
+        entries.append((_line(ax, curves["exact"], color=style.BLACK, zorder=3), "exact"))
+    if "rare" in curves:
+        rare = curves["rare"]
+        bars = [rare["probability"] - rare["ci_low"], rare["ci_high"] - rare["probability"]]
+        marks = {"fmt": "x", "color": style.PURPLE, "markersize": 7, "markeredgewidth": 1.6}
+        entries.append((ax.errorbar(rare["d"], rare["probability"], bars, zorder=5, **marks), "rare"))
+    for index, method in enumerate(_SIMULATED):
+        if method in curves:
+            entries.append(_simulated(ax, curves[method], method, index, _end(results)))
+    if has_ld:
+        entries.append((_exponential(ax, results, row["decay_rate"], style.VERMILION, "--"), "LD"))
+        rate = row["theta"] * row["decay_rate"]
+        entries.append((_exponential(ax, results, rate, style.GREY, "-."), "LD as printed"))
+    return _finish(ax, results, point, entries)
+
+
+def policy_comparison(results: Results, ax: Axes | None = None, *, point: int | None = None) -> Axes:
+    """P(delay > d) under each policy, by the most trustworthy method at hand."""
+    ax, point = style.axes(ax), selection.featured_point(results, point)
+    method = selection.best_method(selection.rows_at(results.tail, point=point))
+    ax.set_title(f"All policies, by {method}")
+    groups, entries = selection.coinciding_policies(results, point), []
+    for index, group in enumerate(groups):
+        curve = selection.rows_at(results.curves, point=point, policy=group[0], method=method)
+        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[0]
+        if method == "ld" and 0 < rate < math.inf:
+            d = np.linspace(0, min(_end(results), -math.log(_SMALLEST) / rate), 60)
+            curve = pd.DataFrame({"d": d, "probability": np.exp(-rate * d)})
+        if len(curve):
+            look = style.policy_line(index, len(groups), len(curve))
+            look |= {"drawstyle": "default"} if method in ("ld", "rare") else {}
+            entries.append((_line(ax, curve, **look), style.joined(group)))
+    if not entries:
+        return style.say_instead(ax, "No tail to draw: see the warnings.")
+    return _finish(ax, results, point, entries)
+
+
+def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None = None) -> Axes:
+    """The LD estimate over the best reference, against d. Below 1, LD is optimistic."""
+    ax, point = style.axes(ax), selection.featured_point(results, point)
+    method = selection.best_method(selection.rows_at(results.tail, point=point))
+    groups, entries = selection.coinciding_policies(results, point), []
+    for index, group in enumerate(groups):
+        curve = selection.rows_at(results.curves, point=point, policy=group[0], method=method)
+        curve = curve if method == "exact" else curve[curve["ci_low"].notna()]
+        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[0]
+        if method == "replay" or curve.empty or rate == math.inf:
+            continue
+        look = style.policy_line(index, len(groups), len(curve))
+        ratios = {
+            column: np.exp((-rate * curve["d"] - np.log(curve[column].clip(1e-300))).clip(-600, 600))
+            for column in ("probability", "ci_low", "ci_high")
+        }
+        entries.append((ax.plot(curve["d"], ratios["probability"], **look)[0], style.joined(group)))
+        band = {"color": look["color"], "alpha": 0.18, "linewidth": 0}
+        ax.fill_between(curve["d"], ratios["ci_high"], ratios["ci_low"], **band)
+    if not entries:
+        return style.say_instead(ax, "No reference is at hand to check LD against.")
+    ax.set(title="Below 1, LD is optimistic", ylabel=f"LD / {method} (ratio)")
+    style.ratio_axis(ax)
+    return _with_delay_axis(ax, results, entries)
+
+
+def _end(results: Results) -> float:
+    return max(math.floor(selection.delays(results)[-1] + 1e-9), 1) + 1
+
+
+def _line(ax: Axes, curve: pd.DataFrame, **look: Any) -> Any:
+    """Delays are whole slots, so a tail is a staircase; with few of its steps shown, a line."""
+    gaps = np.diff(curve["d"])
+    is_every_slot = len(gaps) > 0 and gaps.max() < 1.5 * gaps.min() and len(curve) <= 150
+    look = {"linewidth": 1.1, "drawstyle": "steps-post" if is_every_slot else "default"} | look
+    return ax.plot(curve["d"], curve["probability"], **look)[0]
+
+
+def _simulated(ax: Axes, curve: pd.DataFrame, method: str, index: int, end: float) -> tuple[Any, str]:
+    """A band, with markers that take turns with those of the other simulations."""
+    look = _SIMULATED[method]
+    stride = max(round(len(curve) * end / max(curve["d"].max(), end / 20) / 10), 1)
+    first = min((index + 1) * stride // 4, len(curve) - 1)
+    marks = {"markevery": (first, stride), "markerfacecolor": "none", "markeredgewidth": 1.2}
+    line = _line(ax, curve, markersize=5.5 + index, linewidth=0.8, zorder=2.5, **marks, **look)
+    if curve["ci_low"].isna().all():
+        return line, method
+    step = "post" if line.get_drawstyle() == "steps-post" else None
+    shade = {"color": look["color"], "alpha": 0.25, "linewidth": 0, "step": step}
+    band = ax.fill_between(curve["d"], curve["ci_low"], curve["ci_high"], **shade)
+    return (band, line), f"{method}, 95% band"
+
+
+def _exponential(ax: Axes, results: Results, rate: float, colour: str, dashes: str) -> Any:
+    end = min(_end(results), -math.log(_SMALLEST) / rate)
+    return ax.plot([0, end], [1, math.exp(-rate * end)], color=colour, linestyle=dashes)[0]
+
+
+def _finish(ax: Axes, results: Results, point: int, entries: _Entries) -> Axes:
+    """All panels of a point get the same range, down to the deepest D_max."""
+    lows = selection.rows_at(results.curves, point=point)["probability"].tolist()
+    rates = selection.rows_at(results.policies, point=point)["decay_rate"]
+    if "ld" in set(results.tail["method"]):
+        lows += np.exp(-rates[rates < math.inf] * _end(results)).tolist()
+    low = min(max(min(lows, default=0.1), _SMALLEST), 0.1)
+    ax.set(yscale="log", ylim=(low**1.03, low**-0.03), ylabel="P(delay > $d$), share of packets")
+    ax.tick_params(axis="y", which="minor", labelleft=False)
+    return _with_delay_axis(ax, results, entries)
+
+
+def _with_delay_axis(ax: Axes, results: Results, entries: _Entries) -> Axes:
+    mark = {"color": "#444444", "linestyle": ":", "linewidth": 0.9, "zorder": 1.5}
+    marks = [ax.axvline(d, **mark) for d in selection.delays(results)]
+    ax.set_xlim(0, _end(results) * 1.02)
+    style.delay_axis(ax, results.info["period_seconds"])
+    style.legend_below(ax, [*entries, (marks[0], r"$D_\mathrm{max}$")])
+    return ax
+
+
+def policy_axes(
+    results: Results, ax: Axes | None, policy: str | None, point: int | None
+) -> tuple[Axes, str, int]:
+    """Axes titled with the policy and those that coincide with it, and the defaults filled in."""
+    ax, point = style.axes(ax), selection.featured_point(results, point)
+    policy = policy or selection.policy_names(results)[0]
+    groups = [g for g in selection.coinciding_policies(results, point) if policy in g]
+    if not groups:
+        raise KeyError(f"no policy {policy!r} in these results")
+    ax.set_title(style.joined(groups[0]))
+    return ax, policy, point

@@ -1,0 +1,148 @@
+"""A run's answer in plain words, and its warnings."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from analysis import selection
+from analysis.results import Results
+from analysis.summary import delay, number, probability
+
+_MOST_DELAYS = 4
+_MOST_WARNINGS = 20
+
+
+def answer(results: Results) -> list[str]:
+    """Which policy, how often late, and how far LD is off."""
+    if not results.policies["theta"].any():
+        load = number(results.policies["load"].min(), 3)
+        return [
+            f"The queue is unstable under every policy (the load is at least {load}), so delays "
+            "grow without bound. Lower the traffic; `dsaq capacity` says how far."
+        ]
+    is_sweep = results.policies["point"].nunique() > 1
+    delays = selection.spread_over(selection.delays(results), _MOST_DELAYS)
+    if is_sweep:
+        return [_sweep_ranking(results), *(_sweep_sentence(results, d) for d in delays)]
+    return [_ranking(results.policies), *(_sentence(results, d) for d in delays)]
+
+
+def warnings(results: Results) -> list[str]:
+    """Each kind of doubt once, with the first place where it arises."""
+    kinds: dict[str, list[tuple[Any, str]]] = {}
+    for row, text in _doubts(results):
+        kind = re.sub(r"\d[\d.,e+-]*", "#", f"{row.get('method')} {text}")
+        kinds.setdefault(kind, []).append((row, text))
+    lines = list(results.info["notices"])
+    for (row, text), *others in kinds.values():
+        place = [row["policy"], row.get("method"), *(f"{k} = {row[k]:g}" for k in results.info["sweep"])]
+        place += [f"D_max = {row['d_max']:g}"] if "d_max" in row else []
+        more = f" (and {len(others):,} more like it)" if others else ""
+        lines.append(f"{', '.join(filter(None, place))}: {text}{more}")
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = ["There are more in the note and flags columns of the tables."]
+    return lines
+
+
+def _doubts(results: Results) -> Iterator[tuple[dict[str, Any], str]]:
+    for row in results.accuracy[results.accuracy["flags"] != ""].to_dict("records"):
+        yield row, row["flags"]
+    said = set(results.info["notices"])
+    for row in results.policies[results.policies["note"] != ""].to_dict("records"):
+        if not (note := row["note"].split("; ")[0]).startswith(row["policy"]):
+            said.add(note)
+            yield row, note
+    for row in results.tail[results.tail["note"] != ""].to_dict("records"):
+        if row["note"].removeprefix("skipped: ") not in said and row["method"] != "ld_as_printed":
+            yield row, row["note"]
+
+
+def _leaders(policies: pd.DataFrame) -> pd.DataFrame:
+    best = policies.groupby("point")["theta"].transform("max")
+    return policies[(policies["theta"] >= best * (1 - 1e-9)) & (best > 0)]
+
+
+def _ranking(policies: pd.DataFrame) -> str:
+    leaders = _leaders(policies)
+    first, names = leaders.iloc[0], _listed(leaders["policy"].tolist())
+    if first["theta"] == math.inf:
+        behaviour = "the backlog is bounded (θ* = ∞), so long delays never occur"
+    else:
+        rate = first["decay_rate"]
+        fall = f"{math.exp(rate):.3g}-fold" if 0.7 < rate < 700 else f"by {-math.expm1(-rate):.2%}"
+        behaviour = f"the tail falls {fall} with each period of delay (θ* = {first['theta']:.4g})"
+    opening = f"The best decay rate belongs to {names}:" if len(policies) > 1 else f"Under {names},"
+    return f"{opening} at load {first['load']:.3g} {behaviour}."
+
+
+def _sentence(results: Results, d: float) -> str:
+    tail = selection.rows_at(results.tail, d_max=d)
+    stable = results.policies[results.policies["theta"] > 0]["policy"]
+    tail = tail[tail["policy"].isin(stable)]
+    # A policy that showed no late packet may be the best, so only a method that rates all can rank.
+    whole = tail.groupby("method")["probability"].transform(lambda values: values.notna().all())
+    opening = f"At D_max = {delay(d, results.info['period_seconds'])}"
+    if not whole.any():
+        return f"{opening}, no method gives a probability for every policy; see the warnings."
+    method = selection.best_method(tail[whole.astype(bool)])
+    rated = selection.rows_at(tail, method=method).sort_values("probability", kind="stable")
+    best = rated.iloc[0]
+    is_tied = rated["probability"] <= best["probability"] * (1 + 1e-9)
+    who = f"under {_listed(rated[is_tied]['policy'].tolist())}"
+    if not is_tied.all():
+        is_rough = method not in ("ld", "exact")
+        is_clear = not is_rough or best["ci_high"] < rated[~is_tied]["ci_low"].min()
+        who += ", the lowest" + ("" if is_clear else " here, though within the noise")
+    check = selection.rows_at(results.accuracy, d_max=d, policy=best["policy"]).iloc[0]
+    replayed = ""
+    if check["replay"] > 0 and method != "replay":
+        replayed = f" Replaying the recording gives {probability(check['replay'])}."
+    return f"{opening}, {_how_often(best['probability'])} {who} ({method}). {check['verdict']}{replayed}"
+
+
+def _how_often(share: float) -> str:
+    if share == 0:
+        return "no packet is late"
+    if share > 0.2:
+        return f"{share:.1%} of packets are late"
+    count = f"{float(f'{1 / share:.3g}'):,.0f}" if 1e-9 < share < 0.01 else f"{1 / share:.3g}"
+    return f"1 packet in {count} ({probability(share)}) is late"
+
+
+def _sweep_ranking(results: Results) -> str:
+    leaders, points = _leaders(results.policies), results.policies["point"].nunique()
+    wins, stable = leaders["policy"].value_counts(sort=False), leaders["point"].nunique()
+    scores = [f"{name} at {wins.get(name, 0):,}" for name in selection.policy_names(results)]
+    sentence = f"The sweep has {points:,} points, and the queue can be stable at {stable:,}."
+    if len(scores) > 1:
+        sentence += f" The best decay rate, ties included, belongs to {_listed(scores)} of those."
+    return sentence
+
+
+def _sweep_sentence(results: Results, d: float) -> str:
+    name = _leaders(results.policies)["policy"].value_counts().idxmax()
+    own = selection.rows_at(results.policies, policy=name)
+    tail = selection.rows_at(results.tail, d_max=d, policy=name)
+    tail = tail[tail["point"].isin(own[own["theta"] > 0]["point"])]
+    method = selection.best_method(tail)
+    values = selection.rows_at(tail, method=method)["probability"].dropna()
+    opening = f"At D_max = {delay(d, results.info['period_seconds'])}"
+    if values.empty:
+        return f"{opening}, no method gives a probability; see the warnings."
+    sentence = (
+        f"{opening}, the share of late packets under {name} runs from "
+        f"{probability(values.min())} to {probability(values.max())} ({method})."
+    )
+    ratios = selection.rows_at(results.accuracy, d_max=d, policy=name)["ratio"].dropna()
+    if ratios.empty:
+        return f"{sentence} No reference is at hand to check LD against."
+    low, high = ratios.min(), ratios.max()
+    side = "optimistic" if high < 1 else "pessimistic" if low > 1 else "off in both directions"
+    return f"{sentence} LD is {side}: {low:.3g} to {high:.3g} times the reference."
+
+
+def _listed(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

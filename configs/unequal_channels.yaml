@@ -1,0 +1,23 @@
+# Channels that differ, which the paper leaves to future work. Its Algorithms A and B lose their
+# guarantee here; optimal keeps it. optimal has the fastest-falling tail, and yet at a short D_max
+# another policy is late less often: the run points that out.
+name: unequal_channels
+
+link:
+  channels: 6
+  slots: 7
+  p_idle: [0.2, 0.9, 0.3, 0.8, 0.5, 0.7]   # in sensing order; likeliest first would do better
+
+arrivals:
+  transition:
+    - [0.7, 0.3]
+    - [0.4, 0.6]
+  rates: [1, 6]
+
+policies: [optimal, throughput, algorithm_a, algorithm_b]
+d_max: [1, 3, 10]
+methods: [ld, exact, fast]
+
+simulation:
+  periods: 2e6
+  seed: 1
