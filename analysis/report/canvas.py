@@ -11,13 +11,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from analysis.report.style import PANEL_INCHES, house_style
+from analysis.report.style import house_style
+from sim.numeric import Floats, Ints
 
 Panel = Callable[[Axes], object]
 
 _DPI = 200
-_LEGEND_ROWS_THAT_FIT = 4
-_INCHES_PER_LEGEND_ROW = 0.19
+_AXES_PIXELS = np.array([740, 590])
+_PADDING_PIXELS = 16
 
 
 @dataclass(frozen=True)
@@ -30,34 +31,41 @@ class Drawing:
 
 
 def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
+    """All axes get the same size, and as much margin as the neediest of them."""
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
     with house_style():
-        figure = Figure(dpi=_DPI, layout="constrained")
+        figure = Figure(figsize=tuple(_AXES_PIXELS / _DPI), dpi=_DPI, layout="none")
         canvas = FigureCanvasAgg(figure)
-        cells = figure.subfigures(rows, columns, squeeze=False).ravel()[: len(panels)]
-        for panel, cell in zip(panels, cells, strict=True):
-            panel(cell.add_subplot())
-        extra = max(_legend_inches(ax) for ax in figure.axes)
-        figure.set_size_inches(columns * PANEL_INCHES[0], rows * (PANEL_INCHES[1] + extra))
+        all_axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]
+        for panel, ax in zip(panels, all_axes, strict=True):
+            panel(ax)
+        before, after = np.ceil(np.max([_overhang(ax) for ax in all_axes], axis=0)).astype(int)
+        cell = before + _AXES_PIXELS + after
+        size = cell * (columns, rows)
+        figure.set_size_inches(*(size + 0.01) / _DPI)
+        corners = [cell * (n % columns, n // columns) for n in range(len(panels))]
+        for ax, (left, top) in zip(all_axes, corners, strict=True):
+            origin = np.array([left, size[1] - top - cell[1]]) + before
+            ax.set_position((*origin / size, *_AXES_PIXELS / size))
         canvas.draw()
-        figure.set_layout_engine("none")  # laying it out is the slow part, and once is enough
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        boxes = [np.round(cell.bbox.extents).astype(int) for cell in cells]
         pdf = io.BytesIO()
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    height = image.height
-    crops = [image.crop((x0, height - y1, x1, height - y0)) for x0, y0, x1, y1 in boxes]
+    return Drawing(_png(image), pdf.getvalue(), [_panel(image, at, cell) for at in corners])
+
+
+def _overhang(ax: Axes) -> Floats:
+    """The pixels that labels and legend need: (left, below) and (right, above)."""
+    box = ax.get_tightbbox(bbox_extra_artists=[*ax.get_default_bbox_extra_artists(), ax.title])
+    assert box
+    return np.maximum([-box.min, box.max - _AXES_PIXELS], 0) + _PADDING_PIXELS
+
+
+def _panel(image: Image.Image, corner: Ints, cell: Ints) -> bytes:
     # Few colours keep the page small enough to send.
-    small = [_png(crop.quantize(256, Image.Quantize.FASTOCTREE)) for crop in crops]
-    return Drawing(_png(image), pdf.getvalue(), small)
-
-
-def _legend_inches(ax: Axes) -> float:
-    """The height that a long legend needs beyond the usual."""
-    legend = ax.get_legend()
-    height = legend.get_window_extent().height / _DPI if legend else 0
-    return max(height - _LEGEND_ROWS_THAT_FIT * _INCHES_PER_LEGEND_ROW, 0)
+    crop = image.crop((*corner, *corner + cell))
+    return _png(crop.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
 
 
 def _png(image: Image.Image) -> bytes:

@@ -11,7 +11,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-PANEL_INCHES = (4.7, 4.3)
+_PANEL_INCHES = (4.7, 4.3)
 
 # The Okabe–Ito colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -41,7 +41,7 @@ def axes(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     with house_style():
-        return plt.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
+        return plt.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
 
 
 def label(name: str) -> str:

@@ -186,7 +186,7 @@ def _heat_map(
     values = grid.where((grid > 0) & (thetas > 0)).to_numpy()
     colours = sns.color_palette(palette, as_cmap=True)
     mesh = ax.pcolormesh(np.ma.masked_invalid(values), norm=scale, cmap=colours)
-    bar = ax.figure.colorbar(mesh, ax=ax, label=meaning)
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=meaning)
     if column == "ratio" and scale.vmax < 100 * scale.vmin:  # type: ignore[operator]
         style.plain_log_ticks(bar.ax)
     ax.grid(visible=False)

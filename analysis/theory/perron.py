@@ -31,7 +31,7 @@ def log_perron_vector(transition: Floats, log_weight: Floats) -> Floats:
 
 def largest_cycle_mean(transition: Floats, weight: Floats) -> float:
     """The largest mean of `weight` round any cycle of an irreducible chain."""
-    return float(_karp(np.where(transition > 0, weight, -np.inf)))
+    return _karp(np.where(transition > 0, weight, -np.inf))
 
 
 def _near_zero(transition: Floats, stationary: Floats, excess: Floats) -> float:
@@ -56,40 +56,28 @@ def _balance(transition: Floats, log_weight: Floats) -> tuple[float, Floats, Flo
     """
     with np.errstate(divide="ignore"):
         logs = np.log(transition) + log_weight
-    level = float(_karp(logs))
-    potential = _longest_paths(logs - level)
+    level = _karp(logs)
+    potential = _best_walks(logs - level).max(axis=0)
     return level, potential, np.exp(logs - level + potential - potential[:, None])
 
 
-@kernel
-def _best_step(edges: Floats, value: Floats) -> Floats:
-    best = np.full(len(value), -np.inf)
-    for i in range(len(value)):
-        for j in range(len(value)):
-            best[i] = max(best[i], edges[i, j] + value[j])
-    return best
-
-
-@kernel
 def _karp(edges: Floats) -> float:
     """Karp's maximum cycle mean, from the best walks of each length."""
-    states = len(edges)
-    walks = np.zeros((states + 1, states))
-    for length in range(states):
-        walks[length + 1] = _best_step(edges, walks[length])
-    best = -np.inf
-    for i in range(states):
-        worst = np.inf
-        for length in range(states):
-            worst = min(worst, (walks[states, i] - walks[length, i]) / (states - length))
-        best = max(best, worst)
-    return best
+    walks = _best_walks(edges)
+    return float(((walks[-1] - walks[:-1]) / np.arange(len(edges), 0, -1)[:, None]).min(0).max())
+
+
+def _best_walks(edges: Floats) -> Floats:
+    """`[n, i]` is the weight of the best walk of n steps from state i."""
+    walks = np.full((len(edges) + 1, len(edges)), -np.inf)
+    walks[0] = 0
+    _extend_walks(np.ascontiguousarray(edges), walks)
+    return walks
 
 
 @kernel
-def _longest_paths(edges: Floats) -> Floats:
-    """The best walk from each state, where no cycle gains."""
-    best = np.zeros(len(edges))
-    for _ in range(len(edges)):
-        best = np.maximum(_best_step(edges, best), 0.0)
-    return best
+def _extend_walks(edges: Floats, walks: Floats) -> None:
+    for n in range(len(edges)):
+        for i in range(len(edges)):
+            for j in range(len(edges)):
+                walks[n + 1, i] = max(walks[n + 1, i], edges[i, j] + walks[n, j])

@@ -1,0 +1,15 @@
+"""From measurement files to models: a traffic trace to arrivals, a spectrum sweep to a link."""
+
+from analysis.fit.occupancy import SpectrumFit, fit_spectrum
+from analysis.fit.trace import Trace, TraceOptions, read_trace
+from analysis.fit.traffic import TrafficFit, fit_traffic
+
+__all__ = [
+    "SpectrumFit",
+    "Trace",
+    "TraceOptions",
+    "TrafficFit",
+    "fit_spectrum",
+    "fit_traffic",
+    "read_trace",
+]

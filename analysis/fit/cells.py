@@ -1,0 +1,138 @@
+"""Columns of text to numbers and to times. A cell that cannot be read becomes nan."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.tseries.api import guess_datetime_format
+
+from sim.numeric import Floats
+
+_PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_NUMBER = re.compile(r"[+\-−]?(\d[\d.,_' \u00a0\u202f]*|[.,]\d+)(e[+-]?\d+)?", re.I | re.ASCII)
+_CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
+_TIME_OF_DAY = re.compile(rf"{_CLOCK}(z|[+-]\d\d:?\d\d)?", re.I | re.ASCII)
+_DATE = re.compile(
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{4}[-/.]\d{1,2}[-/.]\d|\d{8}T"
+    r"|(\w{3,9},? +)?(\d{1,2}\.?[- ]+[a-z]{3,9}\.?,?[- ]+\d{2,4}|[a-z]{3,9}\.? +\d{1,2},? +\d{2,4})",
+    re.I | re.ASCII,
+)
+_TWO_DIGIT_START = re.compile(r"\d{1,2}([-/.])\d{1,2}[-/.](\d{4}|\d\d)(?!\d)")
+_EPOCH = pd.Timestamp(0, tz="UTC")
+DAY = 86_400
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell := cell.strip()[:60])) and not is_date(cell)
+
+
+def is_date(cell: str) -> bool:
+    match = _DATE.match(cell := cell.strip())
+    return bool(match) and len(cell) < 80 and not re.match(r"[.\d]", cell[match.end() :][:1] or "")  # type: ignore[union-attr]
+
+
+def is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(cell.strip()))
+
+
+def has_day_and_month_in_doubt(cell: str) -> bool:
+    """As in 01/02/2024. With points, the day comes first everywhere."""
+    match = _TWO_DIGIT_START.match(cell.strip())
+    return bool(match and match[1] != ".")
+
+
+def floats(cells: pa.Array) -> Floats:
+    """Plain numbers with a decimal point. Whatever is not finite becomes nan."""
+    cells = pc.ascii_trim_whitespace(cells)
+    try:
+        values = pc.cast(cells, pa.float64())
+    except pa.ArrowInvalid:
+        values = pc.cast(pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None), "float64")
+    array = values.to_numpy(zero_copy_only=False)
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def numbers(cells: Sequence[str], decimal_comma: bool) -> Floats:
+    """Numbers with either decimal mark, and with or without thousands separators."""
+    text = pa.array(cells, pa.string())
+    grouping = r"[_' \x{a0}\x{202f}.]" if decimal_comma else r"[_' \x{a0}\x{202f},]"
+    if decimal_comma or np.isnan(values := floats(text)).any():
+        # Twice, as neighbouring groups share a digit.
+        for _ in range(2):
+            text = pc.replace_substring_regex(text, rf"(\d){grouping}(\d\d\d)\b", r"\1\2")
+        text = pc.replace_substring(text, "−", "-")
+        values = floats(pc.replace_substring(text, ",", ".") if decimal_comma else text)
+    return values
+
+
+def uses_decimal_comma(cells: Sequence[str]) -> bool | None:
+    """None if the commas could as well group thousands, as in 1,234."""
+    with_comma = [cell.strip() for cell in cells if "," in cell]
+    grouped = r"[+-]?[1-9]\d{0,2}(,\d\d\d)+(\.\d+)?"
+    if not all(re.fullmatch(grouped, cell) for cell in with_comma):
+        return True
+    is_clear = any("." in cell or cell.count(",") > 1 for cell in cells)
+    return False if is_clear or not with_comma else None
+
+
+def clock_seconds(cells: Sequence[str], day_first: bool) -> Floats:
+    """Dates and times as seconds since 1970, or times of day as seconds since midnight."""
+    text = pd.Series(cells, dtype="string[pyarrow]").str.strip()
+    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace(r"\s+", " ", regex=True)
+    text = text.str.replace(r"(\d) (?:[A-Z]{1,4}T|[A-Z][A-Za-z .]+ Time)$", r"\1", regex=True)
+    is_bare = text.str.match(r"\d{1,2}:\d\d")
+    text = text.mask(is_bare, "1970-01-01 " + text) if is_bare.any() else text
+    seconds, tried = np.full(len(text), np.nan), set()
+    # A file can spell its times in a few ways: a fraction of 0 is often left out.
+    for _ in range(8):
+        unread = np.flatnonzero(np.isnan(seconds))
+        spellings = (_spelling(text.iloc[n], day_first) for n in unread[:20])
+        spelling = next((s for s in spellings if s and s not in tried), None)
+        if spelling is None:
+            break
+        tried.add(spelling)
+        with suppress(ValueError, OverflowError, re.error):
+            times = pd.to_datetime(text.iloc[unread], format=spelling, errors="coerce", utc=True)
+            seconds[unread] = (times.dt.as_unit("us") - _EPOCH.as_unit("us")).dt.total_seconds()
+    return seconds
+
+
+@lru_cache(maxsize=256)
+def _spelling(cell: str, day_first: bool) -> str | None:
+    if len(cell) > 80 or not is_date(cell):
+        return None
+    if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:[\d:.+Z-]*)?", cell):
+        return "ISO8601"
+    if match := _TWO_DIGIT_START.match(cell):
+        mark, year = match[1], "%Y" if len(match[2]) == 4 else "%y"
+        date = mark.join(["%d", "%m", year] if day_first or mark == "." else ["%m", "%d", year])
+        return date + _clock_spelling(cell[match.end() :])
+    clock = re.search(rf"[ T,]+{_CLOCK}.*", cell, re.I)
+    date_text = cell[: clock.start()] if clock else cell
+    if re.fullmatch(r"\d{1,2}-[A-Za-z]{3}-\d\d", date_text):
+        return "%d-%b-%y" + _clock_spelling(clock[0] if clock else "")
+    with warnings.catch_warnings(), suppress(ValueError, OverflowError):
+        warnings.simplefilter("ignore")
+        if guessed := guess_datetime_format(date_text):
+            return guessed + _clock_spelling(clock[0] if clock else "")
+    return None
+
+
+def _clock_spelling(text: str) -> str:
+    hour = "%I" if re.search(r"[ap]m", text, re.I) else "%H"
+    for pattern, code in (
+        (r"%", "%%"),
+        (r" ?(Z|[+-]\d\d:?\d\d)$", lambda match: " %z" if match[0][0] == " " else "%z"),
+        (r"\d{1,2}:\d\d", f"{hour}:%M"),
+        (r":\d\d", ":%S"),
+        (r"\.\d+", ".%f"),
+        (r"(?i)[ap]m", "%p"),
+    ):
+        text = re.sub(pattern, code, text, count=1)  # type: ignore[call-overload]
+    return text
