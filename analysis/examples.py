@@ -26,5 +26,7 @@ def write_example(name: str) -> Path:
     except FileExistsError:
         raise InputError(f"{target} exists and is left as it is; rename it first") from None
     except OSError as error:
-        raise InputError(f"{target}: {error.strerror}; work in a folder that you can write") from None
+        raise InputError(
+            f"{target}: {error.strerror}; work in a folder that you can write"
+        ) from None
     return target

@@ -70,7 +70,9 @@ def tail_table(results: Results, most: int) -> Table:
 
 def accuracy_table(results: Results, most: int) -> Table:
     def side(row: Any) -> str:
-        return next((w for w in ("optimistic", "pessimistic", "agrees") if w in row["verdict"]), "–")
+        return next(
+            (w for w in ("optimistic", "pessimistic", "agrees") if w in row["verdict"]), "–"
+        )
 
     columns = _policy_and_delay(results.info["period_seconds"]) | {
         "reference": lambda row: row["reference"] or "none",
@@ -91,7 +93,9 @@ def delay_table(results: Results, most: int) -> Table:
     columns = {name: statistic(name) for name in ("mean", "p50", "p90", "p99", "p99.9")}
     columns = {"policy": lambda row: row["policy"], "method": lambda row: row["method"]} | columns
     title = "Mean delay and quantiles, in periods"
-    return _table(title, results.delay_stats, results.info["sweep"], columns, most, "delay_stats.csv")
+    return _table(
+        title, results.delay_stats, results.info["sweep"], columns, most, "delay_stats.csv"
+    )
 
 
 def capacity_table(rows: pd.DataFrame, target: float, period: float | None) -> Table:
@@ -123,9 +127,7 @@ def _table(
         [*(f"{row[key]:g}" for key in keys), *(cell(row) for cell in columns.values())]
         for row in shown.to_dict("records")
     ]
-    omitted = (
-        f"{shown['point'].nunique():,} of {source['point'].nunique():,} points; {file} has them all."
-    )
+    omitted = f"{shown['point'].nunique():,} of {source['point'].nunique():,} points; {file} has them all."
     return Table(title, [*keys, *columns], rows, omitted if len(shown) < len(source) else "")
 
 

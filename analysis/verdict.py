@@ -38,7 +38,11 @@ def warnings(results: Results) -> list[str]:
         kinds.setdefault(kind, []).append((row, text))
     lines = list(results.info["notices"])
     for (row, text), *others in kinds.values():
-        place = [row["policy"], row.get("method"), *(f"{k} = {row[k]:g}" for k in results.info["sweep"])]
+        place = [
+            row["policy"],
+            row.get("method"),
+            *(f"{k} = {row[k]:g}" for k in results.info["sweep"]),
+        ]
         place += [f"D_max = {row['d_max']:g}"] if "d_max" in row else []
         more = f" (and {len(others):,} more like it)" if others else ""
         lines.append(f"{', '.join(filter(None, place))}: {text}{more}")

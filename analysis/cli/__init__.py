@@ -25,6 +25,8 @@ def main() -> None:
         _fail(str(error), 2)
     except RunError as error:
         _fail(str(error), 1)
+    except OSError as error:
+        _fail(f"{error.filename or 'cannot go on'}: {error.strerror or error}", 1)
     except MemoryError:
         _fail("out of memory; use fewer --workers, or a smaller system", 1)
 

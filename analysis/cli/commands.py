@@ -28,7 +28,9 @@ app.add_typer(fit_app, name="fit")
 _Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's YAML file.")]
 _Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in link.p_idle=0.6. Repeatable."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, as in link.p_idle=0.6. Repeatable."
+    ),
 ]
 _Json = Annotated[bool, typer.Option("--json", help="Print JSON rows instead.")]
 

@@ -71,7 +71,9 @@ def show_json(table: "pd.DataFrame") -> None:
             return None
         return json.loads(value) if column == "thresholds" else value
 
-    rows = [{key: strict(key, value) for key, value in row.items()} for row in table.to_dict("records")]
+    rows = [
+        {key: strict(key, value) for key, value in row.items()} for row in table.to_dict("records")
+    ]
     print("[\n" + ",\n".join(f"  {json.dumps(row, allow_nan=False)}" for row in rows) + "\n]")
 
 

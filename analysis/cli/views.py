@@ -69,15 +69,20 @@ def show_designs(plan: Plan, designs: Designs) -> None:
 
 def _ld_cells(cell: Cell) -> list[str]:
     estimates = ld(cell).estimates
-    return [summary.probability(e.probability) if e.probability >= 0 else "too small" for e in estimates]
+    return [
+        summary.probability(e.probability) if e.probability >= 0 else "too small" for e in estimates
+    ]
 
 
 def _matrix_lines(design: Design) -> list[str]:
     policy = design.policy
     if policy.channels > _MOST_MATRIX_CHANNELS:
-        return [f"thresholds {list(policy.thresholds)}" if policy.thresholds else "too large to print"]
+        return [
+            f"thresholds {list(policy.thresholds)}" if policy.thresholds else "too large to print"
+        ]
     return [
-        f"k = {k:<3}" + " ".join(str(stop) if policy.reachable[k, s] else "·" for s, stop in enumerate(row))
+        f"k = {k:<3}"
+        + " ".join(str(stop) if policy.reachable[k, s] else "·" for s, stop in enumerate(row))
         for k, row in enumerate(policy.rows)
     ]
 
@@ -90,4 +95,6 @@ def show_results(results: Results) -> None:
         terminal.show_table(summary.accuracy_table(results, _MOST_ROWS))
     terminal.show_list("The answer", verdict.answer(results))
     terminal.show_list("Warnings", verdict.warnings(results))
-    terminal.say(f"Seed {results.info['seed']}. Tables, figures and report.html are in {results.folder}")
+    terminal.say(
+        f"Seed {results.info['seed']}. Tables, figures and report.html are in {results.folder}"
+    )

@@ -100,7 +100,9 @@ def _sentence(design: Design, method: str, reference: Estimate, ratio: float) ->
     side, way = ("optimistic", "low") if ratio < 1 else ("pessimistic", "high")
     rough = ", which is itself rough" if math.isnan(low) else ""
     if abs(ratio - 1) < _CLOSE:
-        return f"LD is slightly {side} here: {abs(ratio - 1):.1%} too {way} against {method}{rough}."
+        return (
+            f"LD is slightly {side} here: {abs(ratio - 1):.1%} too {way} against {method}{rough}."
+        )
     factor = max(ratio, 1 / max(ratio, 1e-300))
     return f"LD is {side} here: {factor:.3g} times too {way} against {method}{rough}."
 

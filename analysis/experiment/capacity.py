@@ -11,10 +11,10 @@ from analysis.errors import InputError
 from analysis.experiment.cell import Point
 from analysis.experiment.config import ConfigSource
 from analysis.experiment.plan import Plan, load_plan
-from analysis.experiment.pool import one_thread
 from analysis.experiment.sweep import arrivals_at
 from analysis.optimize import SEARCHES, throughput
 from analysis.theory import ExactDelay, OutOfReachError, ld_exponent
+from analysis.threads import one_thread
 from sim import Arrivals, Policy, service_law
 from sim.arrivals import MAX_BATCH
 
@@ -44,8 +44,12 @@ def capacity_table(plan: Plan, target: float) -> pd.DataFrame:
         raise InputError(f"--target: {target:g} is out of range; use a probability such as 1e-3")
     rows: list[dict[str, Any]] = []
     # The scale is the answer, so points that differ in it alone are one.
-    others = [{k: v for k, v in point.values.items() if k != "arrivals.scale"} for point in plan.points]
-    distinct = {tuple(values.items()): point for values, point in zip(others, plan.points, strict=True)}
+    others = [
+        {k: v for k, v in point.values.items() if k != "arrivals.scale"} for point in plan.points
+    ]
+    distinct = {
+        tuple(values.items()): point for values, point in zip(others, plan.points, strict=True)
+    }
     with one_thread():
         for index, (values, point) in enumerate(distinct.items()):
             for name in plan.policies:
@@ -75,7 +79,9 @@ class _Search:
         self._arrivals, self._policy = arrivals, policy
         self._mean_per_scale = point.arrivals.mean / point.scale
         most_service = service_law(point.link, own or throughput(point.link)).mean
-        peak_per_scale = max(batch.table()[0][-1] + 1 for batch in point.arrivals.batches) / point.scale
+        peak_per_scale = (
+            max(batch.table()[0][-1] + 1 for batch in point.arrivals.batches) / point.scale
+        )
         self._most = min(most_service / self._mean_per_scale, MAX_BATCH / peak_per_scale)
 
     def answer(self, method: str, d: float) -> dict[str, Any]:
@@ -111,7 +117,9 @@ class _Search:
         below = self._policy(low)
         if tail(below, low) > self._target:
             above = self._policy(high)
-            changed = np.count_nonzero((below.matrix ^ above.matrix) & below.reachable & above.reachable)
+            changed = np.count_nonzero(
+                (below.matrix ^ above.matrix) & below.reachable & above.reachable
+            )
             best = min(tail(below, low), tail(above, low))
             if best > self._target * (_MARGIN if changed > 1 else 1):
                 return None

@@ -10,9 +10,9 @@ from typing import Any
 import analysis
 from analysis.errors import InputError, RunError, quoted
 from analysis.experiment.logs import COLUMNS, part_path
-from analysis.experiment.pool import one_thread
 from analysis.experiment.task import Task
 from analysis.files import write_file
+from analysis.threads import one_thread
 
 _CONNECT_SECONDS = 10
 
@@ -26,7 +26,9 @@ class ClusterPool:
                 '--scheduler needs Dask: in the project folder, run pip install ".[cluster]"'
             ) from None
         try:
-            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
         except (OSError, ValueError, AssertionError):
             raise InputError(
                 f"--scheduler: no Dask scheduler answers at {quoted(address)}; start one with "
@@ -73,7 +75,9 @@ class ClusterPool:
 
 def _run_remotely(task: Task, wants_logs: bool, version: str) -> tuple[Any, dict[str, bytes]]:
     if version != analysis.__version__:
-        raise RunError(f"a worker has dsaq {analysis.__version__}; install {version} on all of them")
+        raise RunError(
+            f"a worker has dsaq {analysis.__version__}; install {version} on all of them"
+        )
     _prepare_worker()
     if not (task.logs and wants_logs):
         return task.run(None), {}

@@ -72,7 +72,9 @@ def count(least: int, most: int) -> Callable[[Any], int]:
 def share(value: Any) -> float:
     parsed = quantities.number(value)
     if not 0 < parsed < 1:
-        raise ValueError(f"{quoted(value)} is out of range: use a share between 0 and 1, such as 5%")
+        raise ValueError(
+            f"{quoted(value)} is out of range: use a share between 0 and 1, such as 5%"
+        )
     return parsed
 
 

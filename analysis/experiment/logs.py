@@ -72,10 +72,12 @@ def join_parts(target: Path, kind: str, parts: list[tuple[dict[str, Any], Path]]
         "compression": "zstd",
         "store_schema": False,  # so that labels read back as plain text
         "use_dictionary": [name for name in schema.names if name not in counters],
-        "column_encoding": {name: "DELTA_BINARY_PACKED" for name in counters},
+        "column_encoding": dict.fromkeys(counters, "DELTA_BINARY_PACKED"),
     }
     batches = (
-        pa.record_batch([*(_label(value, len(piece[0])) for value in labels.values()), *piece], schema)
+        pa.record_batch(
+            [*(_label(value, len(piece[0])) for value in labels.values()), *piece], schema
+        )
         for labels, stem in parts
         for piece in _pieces(part_path(stem, kind), kind)
     )

@@ -49,7 +49,9 @@ class Solver:
     seconds_per_delay: float
 
     def seconds(self, cell: Cell) -> float:
-        return self.seconds_per_delay * (len(cell.d_max) + 2) * max(cell.point.link.channels / 10, 1)
+        return (
+            self.seconds_per_delay * (len(cell.d_max) + 2) * max(cell.point.link.channels / 10, 1)
+        )
 
     def tasks(self, cell: Cell, journal: Journal) -> list[Task]:
         settings = cell.settings

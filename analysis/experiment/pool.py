@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import loky
-from threadpoolctl import threadpool_limits
 
 from analysis.errors import RunError
 from analysis.experiment.task import Task
+from analysis.threads import one_thread
 
 _SECONDS_WORTH_A_POOL = 2.0
 _MOST_DEATHS_IN_A_ROW = 3
@@ -26,11 +26,6 @@ class Pool(Protocol):
         """Each task with its result, as it finishes. Packet logs land in `parts`."""
 
     def close(self) -> None: ...
-
-
-def one_thread() -> Any:
-    """Threaded BLAS sums in another order, and numbers must not depend on the workers."""
-    return threadpool_limits(limits=1)
 
 
 class LocalPool:
@@ -106,8 +101,6 @@ def _interrupts_held() -> Iterator[None]:
 def _prepare_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
-
     one_thread()
 
 

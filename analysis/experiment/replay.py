@@ -53,12 +53,18 @@ class Replay(Simulation):
         return min(cell.settings.warmup or 0, len(cell.traces.counts) // 2)
 
     def scenario(self, cell: Cell, replication: int) -> Scenario:
-        counts, states, seed = cell.traces.counts, cell.traces.channel_states, cell.seed(replication)
+        counts, states, seed = (
+            cell.traces.counts,
+            cell.traces.channel_states,
+            cell.seed(replication),
+        )
         rng = np.random.default_rng(seed)
         arrivals: Arrivals | Ints = cell.point.arrivals
         if counts is not None:
             amounts = snap(counts * cell.point.scale)
-            arrivals = (np.floor(amounts) + (rng.random(len(counts)) < amounts % 1)).astype(np.int64)
+            arrivals = (np.floor(amounts) + (rng.random(len(counts)) < amounts % 1)).astype(
+                np.int64
+            )
         elif states is not None:
             states = np.roll(states, rng.integers(len(states)), axis=0)
         return Scenario(

@@ -16,12 +16,13 @@ from analysis.experiment.design import Designs, design_tasks, distinct_cells, re
 from analysis.experiment.journal import Journal
 from analysis.experiment.methods import METHODS
 from analysis.experiment.plan import Plan, load_plan
-from analysis.experiment.pool import LocalPool, Pool, one_thread
+from analysis.experiment.pool import LocalPool, Pool
 from analysis.experiment.resolved import resolved_files
 from analysis.experiment.tables import build_tables
 from analysis.experiment.task import Task
 from analysis.folder import Folder, locked, write_errors_explained
 from analysis.results import Results, load, table_files
+from analysis.threads import one_thread
 
 __all__ = ["run"]
 
@@ -141,7 +142,9 @@ class Runner:
     def _pool(self) -> Iterator[Pool]:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
             raise InputError(f"--workers: {self.workers} is out of range; use 1 to {MAX_WORKERS}")
-        pool = ClusterPool(self.scheduler, _log.warning) if self.scheduler else LocalPool(self.workers)
+        pool = (
+            ClusterPool(self.scheduler, _log.warning) if self.scheduler else LocalPool(self.workers)
+        )
         with closing(pool), one_thread():
             yield pool
 

@@ -16,14 +16,15 @@ FEWEST_LATE_REPLICATIONS = 8
 
 NO_SPREAD = "no interval: every replication gave the same share"
 
-_MOST_SPREAD = 0.25
-"""A relative standard error above this means that a few bursts make the estimate."""
+_STRETCH = 2.0
 
 
 def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Estimate]:
     """P(delay > d) as a ratio of totals, with a 95% interval across the replications.
 
     The interval is Student's, on the logit scale, where a small probability is far less skewed.
+    A run that misses the rare large bursts is low in both its estimate and its standard error,
+    so the outer half is stretched by 1 + 2 × the relative error. `scripts/coverage.py` checks it.
     """
     late = late_counts(logs, delays)
     packets = np.array([log.packets for log in logs])
@@ -34,7 +35,9 @@ def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Es
         error = np.sqrt((residuals**2).sum(axis=0) * np.divide(runs, runs - 1)) / total
         spread = error / (share * (1 - share))
         half = stdtrit(max(runs - 1, 1), 0.975) * spread
-        low, high = expit(logit(share) - half), expit(logit(share) + half)
+        stretch = 1 + _STRETCH * np.minimum(spread, 1)
+        low = expit(logit(share) - half * np.where(share > 0.5, stretch, 1))
+        high = expit(logit(share) + half * np.where(share > 0.5, 1, stretch))
     rarer = np.minimum(late, packets[:, None] - late)
     estimates = []
     for column, d in enumerate(delays):
@@ -67,7 +70,9 @@ def _doubt(late: int, packets: int, rarer: Ints, spread: float) -> str:
     if not packets:
         return "no packet arrived: raise periods"
     if not late:
-        return f"none of {packets:,} packets was late: use method rare or exact for a tail this deep"
+        return (
+            f"none of {packets:,} packets was late: use method rare or exact for a tail this deep"
+        )
     if len(rarer) == 1:
         return "no interval from a single replication"
     if late == packets:
@@ -76,7 +81,6 @@ def _doubt(late: int, packets: int, rarer: Ints, spread: float) -> str:
     if (
         events < FEWEST_LATE_PACKETS
         or np.count_nonzero(rarer) < min(len(rarer), FEWEST_LATE_REPLICATIONS)
-        or spread > _MOST_SPREAD
     ):
         kind, cure = ("late", "raise periods, or use method rare or exact")
         if events < late:

@@ -83,7 +83,9 @@ def _grid(path: Path, times: Floats, lines: Ints, period: float) -> tuple[float,
     if (is_single := np.abs(steps / interval - 1) < 0.25).any():
         interval = float(steps[is_single].mean())
     jumps = np.rint(steps / interval)
-    for row in np.flatnonzero((jumps == 0) | ((np.abs(steps / interval - jumps) > 0.3) & (jumps < 3))):
+    for row in np.flatnonzero(
+        (jumps == 0) | ((np.abs(steps / interval - jumps) > 0.3) & (jumps < 3))
+    ):
         problem = "repeats an earlier time" if jumps[row] == 0 else "breaks the even spacing"
         raise InputError(
             f"{path}, line {lines[row + 1]}: this row {problem}; counts need one row an interval, "

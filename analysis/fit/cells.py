@@ -34,7 +34,11 @@ def is_number(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     match = _DATE.match(cell := cell.strip())
-    return bool(match) and len(cell) < 80 and not re.match(r"[.\d]", cell[match.end() :][:1] or "")  # type: ignore[union-attr]
+    return bool(
+        match
+        and len(cell) < 80
+        and (match[0][-1] == "T" or not re.match(r"[.\d]", cell[match.end() :]))
+    )
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -53,7 +57,9 @@ def floats(cells: pa.Array) -> Floats:
     try:
         values = pc.cast(cells, pa.float64())
     except pa.ArrowInvalid:
-        values = pc.cast(pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None), "float64")
+        values = pc.cast(
+            pc.if_else(pc.match_substring_regex(cells, _PLAIN), cells, None), "float64"
+        )
     array = values.to_numpy(zero_copy_only=False)
     return np.where(np.isfinite(array), array, np.nan)
 
@@ -83,8 +89,10 @@ def uses_decimal_comma(cells: Sequence[str]) -> bool | None:
 
 def clock_seconds(cells: Sequence[str], day_first: bool) -> Floats:
     """Dates and times as seconds since 1970, or times of day as seconds since midnight."""
-    text = pd.Series(cells, dtype="string[pyarrow]").str.strip()
-    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace(r"\s+", " ", regex=True)
+    text = pd.Series(pd.arrays.ArrowStringArray(pa.array(cells, pa.string()))).str.strip()
+    text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.replace(
+        r"\s+", " ", regex=True
+    )
     text = text.str.replace(r"(\d) (?:[A-Z]{1,4}T|[A-Z][A-Za-z .]+ Time)$", r"\1", regex=True)
     is_bare = text.str.match(r"\d{1,2}:\d\d")
     text = text.mask(is_bare, "1970-01-01 " + text) if is_bare.any() else text

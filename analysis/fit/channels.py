@@ -88,7 +88,9 @@ def _grid(
     """The channels' origin in Hz, the numbers of those that the sweep covers, and their bins."""
     parts = [np.unique(part.centre, return_index=True) for part in head]
     centres, first = np.unique(np.concatenate([c for c, _ in parts]), return_index=True)
-    widths = np.concatenate([part.width[at] for part, (_, at) in zip(head, parts, strict=True)])[first]
+    widths = np.concatenate([part.width[at] for part, (_, at) in zip(head, parts, strict=True)])[
+        first
+    ]
     low, high = centres[0] - widths[0] / 2, centres[-1] + widths[-1] / 2
     if width < 0.999 * np.median(widths):
         raise InputError(
@@ -119,4 +121,6 @@ def _decibels(totals: Floats, bins: Ints) -> bytes:
     power, present = totals
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = 10 * np.log10(power / present)
-    return np.where(present >= _LEAST_SHARE_OF_BINS * bins, mean, np.nan).astype(np.float32).tobytes()
+    return (
+        np.where(present >= _LEAST_SHARE_OF_BINS * bins, mean, np.nan).astype(np.float32).tobytes()
+    )

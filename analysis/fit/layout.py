@@ -54,9 +54,6 @@ class Column:
     def __str__(self) -> str:
         return f"column {self.cells[0] + 1}" + (f" ({quoted(self.name)})" if self.name else "")
 
-    def text(self, row: list[str]) -> str:
-        return " ".join(row[place] for place in self.cells if place < len(row))
-
     @property
     def is_whole(self) -> bool:
         return not self.is_clock and not (self.sample % 1).any()
@@ -111,12 +108,11 @@ def detect_layout(path: Path, head: list[str], options: TraceOptions) -> Layout:
     packet_size = reader.packet_size(kind, amount)
     if kind != "counts" and not packet_size:
         amount = None
-    for column in (time, amount):
-        if column and column.decimal_comma is None and column is time:
-            raise InputError(
-                f"{path}, line {first_line}: the commas in {column} could mark decimals or "
-                "thousands; save it with decimal points and no thousands separators"
-            )
+    if time and time.decimal_comma is None:
+        raise InputError(
+            f"{path}, line {first_line}: the commas in {time} could mark decimals or "
+            "thousands; save it with decimal points and no thousands separators"
+        )
     return Layout(separator, first_line, width, kind, time, reader.unit(time), amount, packet_size)
 
 
@@ -133,7 +129,9 @@ def _fits(row: list[str], shape: tuple[bool, ...]) -> bool:
     return all(has for has, needs in zip(own, shape, strict=True) if needs)
 
 
-def _is_one_column_with_decimal_commas(rows: list[Row], separator: str, options: TraceOptions) -> bool:
+def _is_one_column_with_decimal_commas(
+    rows: list[Row], separator: str, options: TraceOptions
+) -> bool:
     """Whether `0,0125` is one number rather than two: no count or size has a leading zero."""
     lines = [",".join(row) for _, row in rows]
     numeric = [line for line in lines if re.fullmatch(r"\d+(,\d+([eE]-?\d+)?)?", line)]
@@ -146,7 +144,11 @@ def _header(lines: list[str], path: Path, separator: str, width: int) -> list[st
     """The last line above the data that has a name for each column; it may be a comment."""
     for line in reversed(lines[-50:]):
         bare = line.lstrip(' \t"#%/') if is_comment(line) else line
-        for text, mark in ((bare, separator), (bare, "|"), (re.sub(r"\s+([(\[])", r"\1", bare), BLANKS)):
+        for text, mark in (
+            (bare, separator),
+            (bare, "|"),
+            (re.sub(r"\s+([(\[])", r"\1", bare), BLANKS),
+        ):
             for _, names in split_rows(path, [text], mark):
                 is_prose = width == 1 and len(text.split()) > 3
                 if len(names) == width and not is_prose and not all(map(_is_value, names)):
@@ -166,14 +168,20 @@ def _columns(body: list[list[str]], shape: tuple[bool, ...], names: list[str]) -
             taken += 1
         texts = [" ".join(row[place:taken]) for row in body]
         comma = False if is_clock else cells.uses_decimal_comma(texts)
-        sample = cells.clock_seconds(texts, False) if is_clock else cells.numbers(texts, bool(comma))
+        sample = (
+            cells.clock_seconds(texts, False) if is_clock else cells.numbers(texts, bool(comma))
+        )
         if is_clock and np.isnan(sample).any():
-            sample = max(sample, cells.clock_seconds(texts, True), key=lambda s: np.isfinite(s).sum())
+            sample = max(
+                sample, cells.clock_seconds(texts, True), key=lambda s: np.isfinite(s).sum()
+            )
         words = names[place].lower().replace("_", " ")
         role = next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
         if np.isfinite(sample).any():
             sample = sample[np.abs(sample) < 1e30]
-            columns.append(Column(tuple(range(place, taken)), names[place], role, is_clock, comma, sample))
+            columns.append(
+                Column(tuple(range(place, taken)), names[place], role, is_clock, comma, sample)
+            )
     return [column for column in columns if len(column.sample)]
 
 
@@ -212,13 +220,19 @@ class _Reader:
         if self.options.packet_size is not None or not amount:
             return self.options.packet_size
         is_capture = any(re.fullmatch(r"no\.|frame\.\w+", c.name.lower()) for c in self.columns)
-        are_frames = "frame" in self.preamble or np.mean(amount.sample > _LARGEST_PACKET_BYTES) > 0.25
+        are_frames = (
+            "frame" in self.preamble or np.mean(amount.sample > _LARGEST_PACKET_BYTES) > 0.25
+        )
         is_bytes = amount.role == "size" or self.options.size_column is not None
         if kind == "counts":
             return _USUAL_PACKET_BYTES if is_bytes else None
-        is_cut = self.options.size_column is not None or (is_bytes and are_frames and not is_capture)
+        is_cut = self.options.size_column is not None or (
+            is_bytes and are_frames and not is_capture
+        )
         if not is_bytes and np.median(amount.sample) > _LARGEST_PACKET_BYTES:
-            raise self._ask(f"{amount} may hold sizes too large for one packet", "--packet-size 1500")
+            raise self._ask(
+                f"{amount} may hold sizes too large for one packet", "--packet-size 1500"
+            )
         return _USUAL_PACKET_BYTES if is_cut else None
 
     def unit(self, time: Column | None) -> float:

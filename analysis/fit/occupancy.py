@@ -31,9 +31,9 @@ _WATERFALL_SWEEPS = 300
 
 @dataclass(frozen=True, eq=False)
 class SpectrumFit:
-    """`channels` is in sensing order, likeliest first, and so are the columns of `idle`.
+    """`channels` is in sensing order, likeliest and then quietest first, as are `idle`'s columns.
 
-    Its columns are frequency_hz, p_idle, ci_low, ci_high, idle_sweeps and seen_sweeps. `idle` has
+    It holds frequency_hz, p_idle, ci_low, ci_high, idle_sweeps, seen_sweeps and mean_db. `idle` has
     a row for each sweep. `waterfall` is dB by sweep and frequency, for a sample of the sweeps.
     """
 
@@ -77,7 +77,7 @@ def fit_spectrum(
         level = automatic if threshold is None else threshold
         table, correlation = _estimates(powers, level)
         measured = table[table["seen_sweeps"] > 0]
-        kept = measured.sort_values(["p_idle", "frequency_hz"], ascending=[False, True])[:best]
+        kept = measured.sort_values(["p_idle", "mean_db"], ascending=[False, True], kind="stable")[:best]
         if len(kept) > MAX_CHANNELS:
             raise InputError(
                 f"{path}: {len(kept):,} channels is past the limit of {MAX_CHANNELS:,}; "
@@ -88,7 +88,9 @@ def fit_spectrum(
     if len(idle) < powers.sweeps:
         notices.append(f"the trace for replay holds the first {len(idle):,} sweeps")
     channels = kept.reset_index(drop=True)
-    return SpectrumFit(channels, idle, powers.sweeps, channel_width, floor, level, waterfall, notices)
+    return SpectrumFit(
+        channels, idle, powers.sweeps, channel_width, floor, level, waterfall, notices
+    )
 
 
 def _noise(path: Path, powers: ChannelPowers) -> tuple[float, float]:
@@ -124,12 +126,13 @@ def _estimates(powers: ChannelPowers, threshold: float) -> tuple[pd.DataFrame, F
 
     The interval widens where a channel's state carries over from sweep to sweep.
     """
-    idle, seen, pairs, changes = np.zeros((4, len(powers.centres)))
+    idle, seen, pairs, changes, power = np.zeros((5, len(powers.centres)))
     last = np.full((1, len(idle)), np.nan)
     for block in powers.blocks():
         states = np.where(np.isnan(block), np.nan, block < threshold)
         steps, last = np.abs(np.diff(states, axis=0, prepend=last)), states[-1:]
         idle += np.nansum(states, axis=0)
+        power += np.nansum(block, axis=0)
         seen += np.isfinite(states).sum(axis=0)
         changes += np.nansum(steps, axis=0)
         pairs += np.isfinite(steps).sum(axis=0)
@@ -146,11 +149,14 @@ def _estimates(powers: ChannelPowers, threshold: float) -> tuple[pd.DataFrame, F
             "ci_high": np.where(misses > 0, betaincinv(hits + 1, misses, 0.975), 1),
             "idle_sweeps": idle.astype(np.int64),
             "seen_sweeps": seen.astype(np.int64),
+            "mean_db": np.round(power / seen, 3),
         }
     return pd.DataFrame(table), correlation
 
 
-def _recording(powers: ChannelPowers, kept: np.ndarray, threshold: float) -> tuple[Bools, pd.DataFrame]:
+def _recording(
+    powers: ChannelPowers, kept: np.ndarray, threshold: float
+) -> tuple[Bools, pd.DataFrame]:
     """The kept channels' states, in which a missing reading is busy, and the waterfall."""
     stride, most = math.ceil(powers.sweeps / _WATERFALL_SWEEPS), MAX_REPLAY_CELLS // len(kept)
     columns = slice(None, None, math.ceil(len(powers.centres) / MAX_CHANNELS))
@@ -160,7 +166,9 @@ def _recording(powers: ChannelPowers, kept: np.ndarray, threshold: float) -> tup
         sampled.append(block[-start % stride :: stride, columns].copy())
         start += len(block)
     sweeps = range(0, powers.sweeps, stride)
-    return np.concatenate(idle), pd.DataFrame(np.concatenate(sampled), sweeps, powers.centres[columns])
+    return np.concatenate(idle), pd.DataFrame(
+        np.concatenate(sampled), sweeps, powers.centres[columns]
+    )
 
 
 def _doubts(table: pd.DataFrame, kept: pd.DataFrame, sweeps: int, correlation: Floats) -> list[str]:

@@ -45,8 +45,12 @@ class SweepFile:
 
     @property
     def notices(self) -> list[str]:
-        skipped = f"skipped {self._skipped:,} unreadable rows, the first on line {self._first_skipped}"
-        return [skipped] * bool(self._skipped) + ["dropped the last row, which is cut off"] * self._is_cut
+        skipped = (
+            f"skipped {self._skipped:,} unreadable rows, the first on line {self._first_skipped}"
+        )
+        return [skipped] * bool(self._skipped) + [
+            "dropped the last row, which is cut off"
+        ] * self._is_cut
 
     def __iter__(self) -> Iterator[Readings]:
         previous = ""
@@ -83,7 +87,9 @@ class SweepFile:
         low, high, step, first, ends = (part[is_hop] for part in (low, high, step, first, ends))
         self._rows += len(low)
         # Bins past the hop's width are rtl_power's duplicates.
-        bins = np.minimum(np.maximum(np.rint((high - low) / step), 1), ends - first).astype(np.int64)
+        bins = np.minimum(np.maximum(np.rint((high - low) / step), 1), ends - first).astype(
+            np.int64
+        )
         row = np.repeat(np.arange(len(bins)), bins)
         place = np.arange(len(row)) - (np.cumsum(bins) - bins)[row]
         centre = low[row] + (place + 0.5) * step[row]
@@ -99,12 +105,16 @@ class SweepFile:
         for lead in (2, 1, 3, 4):
             at = starts[ends > starts + lead + _HOP_FIELDS] + lead
             low, high, step = values[at], values[at + 1], values[at + 2]
-            scores[lead] = np.count_nonzero((high > low) & (step > 0) & (step <= 1.01 * (high - low)) & (high > 1e3))
+            scores[lead] = np.count_nonzero(
+                (high > low) & (step > 0) & (step <= 1.01 * (high - low)) & (high > 1e3)
+            )
         self._lead = max(scores, key=scores.__getitem__)
 
     def _cells(self, lines: list[str]) -> tuple[Floats, Ints, Ints, np.ndarray]:
         """Every cell as a number, where each row starts and ends, and which rows say nothing."""
-        rows = pc.ascii_trim(pc.replace_substring(pa.array(lines), '"', ""), f" \t{self._separator}")
+        rows = pc.ascii_trim(
+            pc.replace_substring(pa.array(lines), '"', ""), f" \t{self._separator}"
+        )
         is_empty = pc.match_substring_regex(rows, r"^(#|sep=|$)").to_numpy(zero_copy_only=False)
         if self._separator != ",":
             rows = pc.replace_substring(rows, ",", ".")

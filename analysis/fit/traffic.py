@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.experiment.pool import one_thread
-from analysis.fit.chains import Chain, hidden_chain, labelled_chain, level_chains
+from analysis.fit.bands import best_banded_chains
+from analysis.fit.chains import Chain
+from analysis.fit.likelihood import likeliest_chain
 from analysis.fit.trial import Trial
+from analysis.threads import one_thread
 from sim import Arrivals
 from sim.arrivals import MAX_BATCH
 from sim.numeric import Floats, Ints
@@ -18,12 +20,9 @@ __all__ = ["TrafficFit", "fit_traffic"]
 
 MAX_STATES = 32
 
-_STATE_COUNTS = [4, 7, 10]
-_MOST_HIDDEN_STATES = 6
 _MOST_PMF_ENTRIES = 1000
-_ROUNDS = ((4, 24), (24, 6), (96, 1))
-"""Blocks of periods that each chain is tried on, and how many chains go on to the next round."""
-_PLAIN_ALLOWANCE = 0.12
+_FINAL_BLOCKS = 64
+_MOST_PLAIN_MISFIT = math.log(1.7)
 _POOR_MISFIT = math.log(2)
 _FEW_PERIODS = 2000
 
@@ -33,6 +32,7 @@ class TrafficFit:
     """`pmfs[i][n]` is the probability of n · `batch_step` packets in state i.
 
     `backlog_factor` is the typical factor between the model's backlog tail and the trace's.
+    `backlog_tails` holds the trace's and the model's, by load and by wait.
     """
 
     transition: Floats
@@ -40,6 +40,7 @@ class TrafficFit:
     batch_step: int
     origin: str
     backlog_factor: float
+    backlog_tails: tuple[Floats, Floats]
     warnings: list[str]
 
     @property
@@ -58,8 +59,9 @@ def fit_traffic(counts: Sequence[int] | Ints, states: int | None = None) -> Traf
     step = math.ceil(values.max() / _MOST_PMF_ENTRIES)
     steps = np.diff(np.rint(np.cumsum(values) / step), prepend=0).astype(np.int64)
     with one_thread():
-        chain, misfit = _choose(steps, states)
-    warnings = []
+        trial = Trial(steps)
+        chain, tails = _choose(steps, states, trial)
+    misfit, warnings = trial.misfit(tails), []
     if misfit > _POOR_MISFIT:
         warnings.append(
             f"no chain fits well: the best misses the trace's backlog by a factor of about "
@@ -68,57 +70,38 @@ def fit_traffic(counts: Sequence[int] | Ints, states: int | None = None) -> Traf
     if len(values) < _FEW_PERIODS:
         warnings.append(f"{len(values):,} periods are few: the model knows nothing of rarer bursts")
     if states and chain.states < states:
-        warnings.append(f"the trace is too plain for {states} states, so the model has {chain.states}")
+        warnings.append(
+            f"the trace is too plain for {states} states, so the model has {chain.states}"
+        )
     pmfs = [np.trim_zeros(pmf, "b") for pmf in chain.pmfs]
-    return TrafficFit(chain.transition, pmfs, step, chain.origin, math.exp(misfit), warnings)
+    return TrafficFit(
+        chain.transition,
+        pmfs,
+        step,
+        chain.origin,
+        math.exp(misfit),
+        (trial.of_trace, tails),
+        warnings,
+    )
 
 
-def _choose(counts: Ints, states: int | None) -> tuple[Chain, float]:
-    """The chain with the truest backlog, unless the likeliest plain one does nearly as well.
+def _choose(counts: Ints, states: int | None, trial: Trial) -> tuple[Chain, Floats]:
+    """The likeliest chain if its backlog is the trace's to within chance; else the truest found.
 
-    Among a hundred chains one will always match the trace's luck better than its true source
-    does, and yet have the wrong θ*.
+    Of a hundred chains, one will match the trace's luck better than its true source does, and
+    yet have the wrong θ*. So the search is kept for traces that need it.
     """
-    trial = Trial(counts)
-    plain = _likeliest(counts, states)
-    misfit = trial.misfit(trial.of_chain(plain, _ROUNDS[-1][0]))
-    is_as_asked = states in (None, plain.states)
-    if misfit <= _PLAIN_ALLOWANCE and is_as_asked:
-        return plain, misfit
-    chains = list(level_chains(counts, [states] if states else _STATE_COUNTS))
-    if states:
-        most = max(chain.states for chain in chains)
-        chains = [chain for chain in chains if chain.states == most]
-    for blocks, kept in _ROUNDS:
-        misfits = [trial.misfit(trial.of_chain(chain, blocks)) for chain in chains]
-        chains = [chains[index] for index in np.argsort(misfits, kind="stable")[:kept]]
-    if misfit <= min(misfits) + _PLAIN_ALLOWANCE and is_as_asked:
-        return plain, misfit
-    return chains[0], min(misfits)
 
+    def is_promising(chain: Chain) -> bool:
+        return trial.misfit(trial.of_chain(chain, _FINAL_BLOCKS // 4)) < 1.25 * _MOST_PLAIN_MISFIT
 
-def _likeliest(counts: Ints, states: int | None) -> Chain:
-    """By BIC: independent batches, a state for each count, or a hidden Markov model."""
-    values, labels = np.unique(counts, return_inverse=True)
-    seen = [labelled_chain(counts, np.zeros_like(counts), "independent batches")]
-    if len(values) <= MAX_STATES:
-        seen.append(labelled_chain(counts, labels, "a state for each count"))
-    rated = [(chain, _criterion(chain, len(counts))) for chain in seen]
-    if states:
-        fitting = [chain for chain, _ in rated if chain.states == states]
-        is_small = states <= 2 * _MOST_HIDDEN_STATES and len(counts) >= 100
-        return fitting[0] if fitting else hidden_chain(counts, states)[0] if is_small else seen[0]
-    best_hidden = rated[0][1]
-    for size in range(2, _MOST_HIDDEN_STATES + 1) if len(counts) >= 100 else ():
-        rated.append(hidden_chain(counts, size))
-        if rated[-1][1] > best_hidden:
-            break
-        best_hidden = rated[-1][1]
-    return min(rated, key=lambda pair: pair[1])[0]
-
-
-def _criterion(chain: Chain, periods: int) -> float:
-    """BIC of a chain whose states were seen, not inferred."""
-    laws = np.hstack([chain.transition, chain.pmfs])
-    entropy = -chain.arrivals.stationary @ (laws * np.log(np.where(laws > 0, laws, 1))).sum(axis=1)
-    return float(np.count_nonzero(laws) * np.log(periods) + 2 * periods * entropy)
+    candidates = []
+    if plain := likeliest_chain(counts, states, is_promising):
+        tails = trial.of_chain(plain, _FINAL_BLOCKS)
+        misfit = trial.misfit(tails)
+        if misfit <= _MOST_PLAIN_MISFIT and misfit <= trial.misfit_by_chance(plain, tails):
+            return plain, tails
+        candidates.append((plain, tails))
+    for chain in best_banded_chains(counts, states, trial):
+        candidates.append((chain, trial.of_chain(chain, _FINAL_BLOCKS)))
+    return min(candidates, key=lambda candidate: trial.misfit(candidate[1]))

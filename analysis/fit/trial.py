@@ -10,12 +10,14 @@ from sim.compiled import kernel
 from sim.fast.sampling import BLOCK, Block, arrival_blocks
 from sim.numeric import Floats, Ints
 
-LOADS = np.array([0.25, 0.35, 0.45, 0.6, 0.8])
+LOADS = np.array([0.22, 0.32, 0.42, 0.52, 0.65, 0.8])
 WAITS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
 """In periods of the server's mean capacity."""
 
-_SHALLOWEST, _DEEPEST = 0.5, 1e-3
+_WEIGHTS = np.minimum(10 / WAITS, 1)
+_SHALLOWEST, _DEEPEST = 0.5, 7e-4
 _CAPACITY_SPREAD = 0.35
+_CHANCE_TRACES = 12
 
 
 class Trial:
@@ -25,13 +27,16 @@ class Trial:
     """
 
     def __init__(self, counts: Ints) -> None:
+        self._periods = len(counts)
         self._capacities = counts.mean() / LOADS
-        self._luck = np.random.default_rng(0).gamma(_CAPACITY_SPREAD**-2, _CAPACITY_SPREAD**2, 2 * BLOCK)
+        self._luck = np.random.default_rng(0).gamma(
+            _CAPACITY_SPREAD**-2, _CAPACITY_SPREAD**2, 2 * BLOCK
+        )
         self._luck /= self._luck.mean()
         passes = max(1, 32 * BLOCK // len(counts))
         looped = np.tile(counts.astype(np.int32), passes)
         self.of_trace = self._tails(np.split(looped, range(BLOCK, len(looped), BLOCK)))
-        self.floor = max(_DEEPEST / 10, 10 / len(counts))
+        self.floor = max(_DEEPEST, 10 / len(counts))
         """Below this, the trace's own tail is too rough to judge by."""
 
     def of_chain(self, chain: Chain, blocks: int) -> Floats:
@@ -40,12 +45,24 @@ class Trial:
 
     def misfit(self, tails: Floats) -> float:
         """The root mean square of log(chain / trace), where either has a tail to speak of."""
-        model, trace = np.maximum(tails, self.floor), np.maximum(self.of_trace, self.floor)
-        counts = (np.maximum(model, trace) > self.floor) & (np.minimum(model, trace) < _SHALLOWEST)
-        # The deepest part of the trace's tail rests on a burst or two, so it weighs less.
-        weights = np.minimum(np.maximum(model, trace) / max(_DEEPEST, 3 * self.floor), 1) * counts
-        errors = np.log(model / trace) ** 2
-        return float(np.sqrt((weights * errors).sum() / weights.sum())) if counts.any() else 0.0
+        return self._distance(tails, self.of_trace)
+
+    def misfit_by_chance(self, chain: Chain, tails: Floats) -> float:
+        """A misfit that a trace as long as this one, drawn from the chain, would seldom exceed."""
+        length, blocks = min(self._periods, 16 * BLOCK), drawn_blocks(chain, seed=2)
+        distances = []
+        for _ in range(_CHANCE_TRACES):
+            sample = (next(blocks)[: length - start] for start in range(0, length, BLOCK))
+            distances.append(self._distance(tails, self._tails(sample)))
+        return 1.3 * max(distances) + 0.05
+
+    def _distance(self, model: Floats, trace: Floats) -> float:
+        is_telling = (np.maximum(model, trace) > self.floor) & (
+            np.minimum(model, trace) < _SHALLOWEST
+        )
+        weights = is_telling * _WEIGHTS
+        errors = np.log((model + self.floor) / (trace + self.floor)) ** 2
+        return float(np.sqrt((weights * errors).sum() / weights.sum())) if weights.any() else 0.0
 
     def _tails(self, blocks: Iterable[Block]) -> Floats:
         late, backlogs = np.zeros((len(LOADS), len(WAITS))), np.zeros(len(LOADS))
@@ -57,8 +74,8 @@ class Trial:
         return late / max(packets, 1)
 
 
-def drawn_blocks(chain: Chain) -> Iterator[Block]:
-    return arrival_blocks(chain.arrivals, np.random.default_rng(1))
+def drawn_blocks(chain: Chain, seed: int = 1) -> Iterator[Block]:
+    return arrival_blocks(chain.arrivals, np.random.default_rng(seed))
 
 
 @kernel

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from analysis.errors import InputError
@@ -15,6 +16,7 @@ Row = tuple[int, list[str]]
 """A line number and its cells."""
 
 _COMMENT_MARKS = ("#", "%", "//")
+_MOST_LINES_IN_A_CELL = 5
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+(e[+-]?\d+)?)?%?", re.IGNORECASE)
 
 
@@ -39,22 +41,34 @@ def separator_of(lines: Iterable[str]) -> str:
     return BLANKS if decimal > len(with_comma) / 2 else ","
 
 
-def split_rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split_rows(
+    path: Path, lines: Iterable[str], separator: str, first_line: int = 1
+) -> Iterator[Row]:
     """Each row that is not empty or a comment, without its empty cells at the end."""
-    kept = ("" if is_comment(line) or line.startswith("sep=") else line for line in lines)
-    if separator == BLANKS:
-        kept = (line.replace("\t", " ").strip() for line in kept)
-    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                yield start, cells
-            start = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{path}, line {start}: a quote is never closed; close it") from None
+    mark, padding = (None, " \t\n") if separator == BLANKS else (separator, f" \t\n{separator}")
+    lines, number = iter(lines), first_line - 1
+    for line in lines:
+        number += 1
+        # Most lines of a long file start with a digit and have no quotes: they go the quick way.
+        if not "0" <= line[:1] <= "9" and (is_comment(line) or line.startswith(("sep=", '"sep='))):
+            continue
+        if '"' not in line:
+            if line := line.rstrip(padding):
+                yield number, line.split(mark)
+            continue
+        first = line.replace("\t", " ").strip() if separator == BLANKS else line
+        reader = csv.reader(chain([first], lines), delimiter=separator, skipinitialspace=True)
+        try:
+            cells = next(reader)
+        except csv.Error:
+            cells = []
+        if reader.line_num > _MOST_LINES_IN_A_CELL or not cells:
+            raise InputError(f"{path}, line {number}: a quote is never closed; close it")
+        while cells and not cells[-1].strip():
+            cells.pop()
+        if cells:
+            yield number, cells
+        number += reader.line_num - 1
 
 
 def usual_width(rows: Iterable[Row]) -> int:

@@ -61,6 +61,19 @@ def hertz(value: Any) -> float:
     return _positive_multiple(str(value), _HERTZ)
 
 
+def band(text: str) -> tuple[float, float]:
+    """`430MHz:440MHz`, or `430-440MHz`, in hertz."""
+    ends = re.split(r"\s*(?::|\.\.|(?<![eE])-|–|\bto\b)\s*", text.strip())
+    if len(ends) != 2:
+        raise ValueError(f"{quoted(text)} is not a band: write it as in 430MHz:440MHz")
+    low = ends[0] if _split_unit(ends[0])[1] else ends[0] + _split_unit(ends[1])[1]
+    return 0.0 if _split_unit(low)[0].strip() == "0" else hertz(low), hertz(ends[1])
+
+
+def decibels(text: str) -> float:
+    return number(re.sub(r"(?i)db(m|fs)?\s*$", "", text))
+
+
 def duration_text(duration: float) -> str:
     """Seconds, written so that `seconds` reads them back."""
     for unit in ("s", "ms", "us"):

@@ -107,7 +107,8 @@ class _Builder:
             name = key_name(key.value)
             if name in fields:
                 raise self._error(
-                    event, f"duplicate key {quoted(name)}, also on line {fields[name].line}; keep one"
+                    event,
+                    f"duplicate key {quoted(name)}, also on line {fields[name].line}; keep one",
                 )
             if name != "<<":
                 fields[name] = replace(node, line=key.line)

@@ -18,6 +18,13 @@ def yaml_text(data: dict[str, Any]) -> str:
     return stream.getvalue().replace(" \n", "\n")
 
 
+def number_text(value: float) -> str:
+    if value % 1 == 0 and abs(value) < 1e15:
+        return str(int(value))
+    # YAML 1.1 readers take 1e-05 for text, and 1.0e-05 for a number.
+    return repr(value) if "." in repr(value) else repr(value).replace("e", ".0e")
+
+
 class _Representer(SafeRepresenter):
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -27,11 +34,8 @@ class _Representer(SafeRepresenter):
         return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=is_flat)
 
     def number(self, value: float) -> Any:
-        if value % 1 == 0 and abs(value) < 1e15:
-            return self.represent_int(int(value))
-        # YAML 1.1 readers take 1e-05 for text, and 1.0e-05 for a number.
-        text = repr(value) if "." in repr(value) else repr(value).replace("e", ".0e")
-        return self.represent_scalar("tag:yaml.org,2002:float", text)
+        text = number_text(value)
+        return self.represent_scalar(f"tag:yaml.org,2002:{'float' if '.' in text else 'int'}", text)
 
 
 _Representer.add_representer(list, _Representer.list_on_one_line)

@@ -9,10 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 from PIL import Image
 
 from analysis.report.style import house_style
-from sim.numeric import Floats, Ints
+from sim.numeric import Floats
 
 Panel = Callable[[Axes], object]
 
@@ -23,11 +24,15 @@ _PADDING_PIXELS = 16
 
 @dataclass(frozen=True)
 class Drawing:
-    """`panels` are PNG files, so that a narrow page can stack them."""
-
     png: bytes
     pdf: bytes
-    panels: list[bytes]
+    _image: Image.Image
+    _boxes: list[tuple[int, ...]]
+
+    def panels(self) -> list[bytes]:
+        """Each as a PNG file, so that a narrow page can stack them. Few colours keep it small."""
+        crops = (self._image.crop(box) for box in self._boxes)  # type: ignore[arg-type]
+        return [_png(crop.quantize(256, Image.Quantize.MAXCOVERAGE)) for crop in crops]
 
 
 def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
@@ -40,6 +45,7 @@ def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
         all_axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]
         for panel, ax in zip(panels, all_axes, strict=True):
             panel(ax)
+            _thin_out_ticks(ax)
         before, after = np.ceil(np.max([_overhang(ax) for ax in all_axes], axis=0)).astype(int)
         cell = before + _AXES_PIXELS + after
         size = cell * (columns, rows)
@@ -52,7 +58,15 @@ def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         pdf = io.BytesIO()
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Drawing(_png(image), pdf.getvalue(), [_panel(image, at, cell) for at in corners])
+    return Drawing(_png(image), pdf.getvalue(), image, [(*at, *at + cell) for at in corners])
+
+
+def _thin_out_ticks(ax: Axes) -> None:
+    """Over many decades minor ticks only clutter, and they take most of the drawing time."""
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high > 300 * low:
+            axis.set_minor_locator(NullLocator())
 
 
 def _overhang(ax: Axes) -> Floats:
@@ -60,12 +74,6 @@ def _overhang(ax: Axes) -> Floats:
     box = ax.get_tightbbox(bbox_extra_artists=[*ax.get_default_bbox_extra_artists(), ax.title])
     assert box
     return np.maximum([-box.min, box.max - _AXES_PIXELS], 0) + _PADDING_PIXELS
-
-
-def _panel(image: Image.Image, corner: Ints, cell: Ints) -> bytes:
-    # Few colours keep the page small enough to send.
-    crop = image.crop((*corner, *corner + cell))
-    return _png(crop.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
 
 
 def _png(image: Image.Image) -> bytes:

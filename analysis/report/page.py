@@ -23,7 +23,7 @@ def report_files(results: Results) -> dict[str, bytes]:
         drawing = draw(plate.panels, plate.columns)
         files[f"figures/{plate.name}.png"] = drawing.png
         files[f"figures/{plate.name}.pdf"] = drawing.pdf
-        figures.append((plate, [base64.b64encode(panel).decode() for panel in drawing.panels]))
+        figures.append((plate, [base64.b64encode(panel).decode() for panel in drawing.panels()]))
     tables = [
         summary.tail_table(results, _MOST_ROWS),
         summary.accuracy_table(results, _MOST_ROWS),

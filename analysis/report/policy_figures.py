@@ -51,12 +51,16 @@ def decision_graph(
     ax, policy, point = policy_axes(results, ax, policy, point)
     found = results.policy(policy, point)
     if found.channels > MOST_GRAPH_CHANNELS:
-        return style.say_instead(ax, f"The graph is drawn for up to {MOST_GRAPH_CHANNELS} channels.")
+        return style.say_instead(
+            ax, f"The graph is drawn for up to {MOST_GRAPH_CHANNELS} channels."
+        )
     k, s = np.nonzero(found.reachable & ~found.matrix)
     entries: list[tuple[object, str]] = []
     for rise, dashes, meaning in ((1, "-", "idle"), (0, "--", "busy")):
         edges = [[(x, y), (x + rise, y + 1)] for x, y in zip(s, k, strict=True)]
-        ax.add_collection(LineCollection(edges, colors=style.GREY, linestyles=dashes, linewidths=0.9))
+        ax.add_collection(
+            LineCollection(edges, colors=style.GREY, linestyles=dashes, linewidths=0.9)
+        )
         entries.append((Line2D([], [], color=style.GREY, linestyle=dashes), meaning))
     inner = {"color": style.BLACK, "markerfacecolor": _NODE_KINDS["sense on"], "markersize": 6}
     entries.append((ax.plot(s, k, "o", markeredgewidth=0.8, **inner)[0], "sense on"))
@@ -88,7 +92,9 @@ def exponent_curves(results: Results, ax: Axes | None = None, *, point: int | No
         theta = selection.rows_at(results.policies, point=point, policy=group[0])["theta"].iloc[0]
         look = style.policy_line(index, len(groups), len(curve))
         text = "∞" if theta == math.inf else f"{theta:.5g}"
-        entries.append((ax.plot(curve["theta"], total, **look)[0], f"{style.joined(group)}: θ* = {text}"))
+        entries.append(
+            (ax.plot(curve["theta"], total, **look)[0], f"{style.joined(group)}: θ* = {text}")
+        )
         if 0 < theta < math.inf:
             root = {key: look[key] for key in ("color", "marker")}
             ax.plot(theta, 0, markersize=8 - 4 * index / len(groups), zorder=4, **root)

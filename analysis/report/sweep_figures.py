@@ -62,7 +62,9 @@ def sweep_ratio(
     among = tail if base == "lowest" else selection.rows_at(tail, policy=base)
     floor = tail["point"].map(among.groupby("point")["probability"].min())
     ax.set_title(f"Ratio to the {base} policy, {_title(method, d_max)}")
-    if _lines(ax, results, tail.assign(ratio=tail["probability"] / floor.where(floor > 0)), "ratio"):
+    if _lines(
+        ax, results, tail.assign(ratio=tail["probability"] / floor.where(floor > 0)), "ratio"
+    ):
         ax.set_ylabel(f"policy / {base} (ratio)")
         style.ratio_axis(ax)
     return ax

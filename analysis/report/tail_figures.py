@@ -27,7 +27,9 @@ def delay_tail(
     """P(delay > d) under one policy (by default the first), by every method."""
     ax, policy, point = policy_axes(results, ax, policy, point)
     row = selection.rows_at(results.policies, point=point, policy=policy).iloc[0]
-    curves = dict(list(selection.rows_at(results.curves, point=point, policy=policy).groupby("method")))
+    curves = dict(
+        list(selection.rows_at(results.curves, point=point, policy=policy).groupby("method"))
+    )
     has_ld = "ld" in set(results.tail["method"]) and 0 < row["theta"] < math.inf
     if not curves and not has_ld:
         return style.say_instead(ax, f"No tail to draw: {row['note'] or 'see the warnings'}.")
@@ -38,7 +40,9 @@ def delay_tail(
         rare = curves["rare"]
         bars = [rare["probability"] - rare["ci_low"], rare["ci_high"] - rare["probability"]]
         marks = {"fmt": "x", "color": style.PURPLE, "markersize": 7, "markeredgewidth": 1.6}
-        entries.append((ax.errorbar(rare["d"], rare["probability"], bars, zorder=5, **marks), "rare"))
+        entries.append(
+            (ax.errorbar(rare["d"], rare["probability"], bars, zorder=5, **marks), "rare")
+        )
     for index, method in enumerate(_SIMULATED):
         if method in curves:
             entries.append(_simulated(ax, curves[method], method, index, _end(results)))
@@ -49,7 +53,9 @@ def delay_tail(
     return _finish(ax, results, point, entries)
 
 
-def policy_comparison(results: Results, ax: Axes | None = None, *, point: int | None = None) -> Axes:
+def policy_comparison(
+    results: Results, ax: Axes | None = None, *, point: int | None = None
+) -> Axes:
     """P(delay > d) under each policy, by the most trustworthy method at hand."""
     ax, point = style.axes(ax), selection.featured_point(results, point)
     method = selection.best_method(selection.rows_at(results.tail, point=point))
@@ -57,7 +63,9 @@ def policy_comparison(results: Results, ax: Axes | None = None, *, point: int | 
     groups, entries = selection.coinciding_policies(results, point), []
     for index, group in enumerate(groups):
         curve = selection.rows_at(results.curves, point=point, policy=group[0], method=method)
-        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[0]
+        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[
+            0
+        ]
         if method == "ld" and 0 < rate < math.inf:
             d = np.linspace(0, min(_end(results), -math.log(_SMALLEST) / rate), 60)
             curve = pd.DataFrame({"d": d, "probability": np.exp(-rate * d)})
@@ -78,12 +86,16 @@ def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None =
     for index, group in enumerate(groups):
         curve = selection.rows_at(results.curves, point=point, policy=group[0], method=method)
         curve = curve if method == "exact" else curve[curve["ci_low"].notna()]
-        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[0]
+        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[
+            0
+        ]
         if method == "replay" or curve.empty or rate == math.inf:
             continue
         look = style.policy_line(index, len(groups), len(curve))
         ratios = {
-            column: np.exp((-rate * curve["d"] - np.log(curve[column].clip(1e-300))).clip(-600, 600))
+            column: np.exp(
+                (-rate * curve["d"] - np.log(curve[column].clip(1e-300))).clip(-600, 600)
+            )
             for column in ("probability", "ci_low", "ci_high")
         }
         entries.append((ax.plot(curve["d"], ratios["probability"], **look)[0], style.joined(group)))
@@ -108,7 +120,9 @@ def _line(ax: Axes, curve: pd.DataFrame, **look: Any) -> Any:
     return ax.plot(curve["d"], curve["probability"], **look)[0]
 
 
-def _simulated(ax: Axes, curve: pd.DataFrame, method: str, index: int, end: float) -> tuple[Any, str]:
+def _simulated(
+    ax: Axes, curve: pd.DataFrame, method: str, index: int, end: float
+) -> tuple[Any, str]:
     """A band, with markers that take turns with those of the other simulations."""
     look = _SIMULATED[method]
     stride = max(round(len(curve) * end / max(curve["d"].max(), end / 20) / 10), 1)

@@ -1,0 +1,158 @@
+"""What a fit writes: a commented config section, a trace for replay, and a figure."""
+
+import json
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.files import write_file
+from analysis.fit.figures import spectrum_figure, traffic_figure
+from analysis.fit.occupancy import SpectrumFit
+from analysis.fit.trace import Trace
+from analysis.fit.traffic import TrafficFit
+from analysis.inputs.quantities import duration_text
+from analysis.inputs.trace_file import channel_states_text, counts_text
+from analysis.inputs.yaml_writer import number_text
+from analysis.report.canvas import Drawing
+from analysis.results import FORMAT_VERSION
+
+TRAFFIC_TABLES = ("_counts.csv",)
+SPECTRUM_TABLES = ("_occupancy.csv", "_channels.csv")
+
+_STAMP = "# Written by dsaq fit (checksum {:08x}).\n"
+
+
+@dataclass(frozen=True)
+class Output:
+    """A section file and its companions, which share its stem."""
+
+    source: Path
+    path: Path
+    tables: tuple[str, ...]
+
+    @property
+    def files(self) -> list[Path]:
+        endings = (*self.tables, ".png", ".pdf")
+        return [*(self.path.with_name(self.path.stem + ending) for ending in endings), self.path]
+
+    def check(self, overwrite: bool) -> None:
+        """Before the work: an earlier fit may be replaced, unless it has been edited since."""
+        if self.path.suffix.lower() not in (".yaml", ".yml"):
+            raise InputError(f"--out: {self.path} must be a YAML file, such as arrivals.yaml")
+        try:
+            is_free = overwrite or self._is_untouched_fit()
+            for file in filter(Path.exists, self.files[::-1]):
+                if file.is_dir() or (self.source.exists() and file.samefile(self.source)):
+                    raise InputError(
+                        f"{file}: the fit cannot be written here; choose another --out"
+                    )
+                if not is_free and file.stat().st_size:
+                    raise InputError(
+                        f"{file}: this is not an untouched fit, so it is left as it is; "
+                        "choose another --out, or pass --overwrite"
+                    )
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            TemporaryFile(dir=self.path.parent).close()
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}; choose another --out") from None
+
+    def write(
+        self, comments: list[str], section: list[str], tables: list[str], figure: Drawing
+    ) -> None:
+        source = f"From {self.source.name}."
+        lines = [f"# {_one_line(comment)}" for comment in (source, *comments)]
+        body = "\n".join([*lines, f"format: {FORMAT_VERSION}", *section, ""])
+        text = _STAMP.format(zlib.crc32(body.encode())) + body
+        for file, content in zip(self.files, [*tables, figure.png, figure.pdf, text], strict=True):
+            write_file(file, content)
+
+    def trace_line(self) -> str:
+        return f"  trace: {json.dumps(self.files[0].name, ensure_ascii=False)}  # for method replay"
+
+    def _is_untouched_fit(self) -> bool:
+        if not self.path.is_file():
+            return False
+        stamp, _, body = self.path.read_bytes().partition(b"\n")
+        return stamp + b"\n" == _STAMP.format(zlib.crc32(body)).encode()
+
+
+def traffic_summary(trace: Trace, fit: TrafficFit) -> list[str]:
+    return [
+        f"Read as {trace.description}.",
+        f"{trace.counts.sum():,} packets in {len(trace.counts):,} periods of "
+        f"{duration_text(trace.period)}: {trace.counts.mean():.4g} a period, and at most "
+        f"{trace.counts.max():,}.",
+        f"States: {len(fit.transition)}, from {fit.origin}.",
+        f"In test queues its backlog tail is typically within a factor {fit.backlog_factor:.2f} "
+        "of the trace's.",
+    ]
+
+
+def write_traffic(output: Output, trace: Trace, fit: TrafficFit) -> None:
+    means = [pmf @ np.arange(len(pmf)) * fit.batch_step for pmf in fit.pmfs]
+    section = [
+        "arrivals:",
+        f"  period: {duration_text(trace.period)}  # the fit holds at this period only",
+        output.trace_line(),
+        "  transition:  # row i: where the chain goes from state i",
+        *(f"    - {_row(row)}" for row in fit.transition),
+        f"  batch_step: {fit.batch_step}",
+        "  batch:  # entry n of row i: the probability of n * batch_step packets in state i",
+        *(
+            f"    - {_row(pmf)}  # mean {mean:.4g}"
+            for pmf, mean in zip(fit.pmfs, means, strict=True)
+        ),
+    ]
+    comments = [*traffic_summary(trace, fit), *_notes([*trace.notices, *fit.warnings])]
+    output.write(comments, section, [counts_text(trace.counts)], traffic_figure(trace.counts, fit))
+
+
+def spectrum_summary(fit: SpectrumFit) -> list[str]:
+    p_idle = fit.channels["p_idle"]
+    return [
+        f"Sweeps: {fit.sweeps:,}. Channels kept: {len(p_idle):,}, each "
+        f"{fit.channel_width / 1e6:g} MHz wide.",
+        f"The noise floor is {fit.noise_floor:g} dB; a channel is idle below {fit.threshold:g} dB.",
+        f"p_idle = (idle + 1/2) / (seen + 1) runs from {p_idle.max():.3g} down to {p_idle.min():.3g}.",
+        "Sweeps are seconds apart, so they show neither short bursts nor what one period "
+        "says about the next.",
+    ]
+
+
+def write_spectrum(output: Output, fit: SpectrumFit) -> None:
+    section = [
+        "link:",
+        f"  channels: {len(fit.channels)}",
+        "  # These two belong to your radio, not to the spectrum. Their defaults:",
+        f"  # slots: {len(fit.channels)}",
+        "  # packets_per_slot: 1",
+        output.trace_line(),
+        "  p_idle:  # in sensing order, likeliest first",
+        *(
+            f"    - {number_text(float(f'{row.p_idle:.10g}')):<12}  # {row.frequency_hz / 1e6:.10g} MHz, "
+            f"idle in {row.idle_sweeps} of {row.seen_sweeps} sweeps, "
+            f"95% interval {row.ci_low:.4f} to {row.ci_high:.4f}"
+            for row in fit.channels.itertuples()
+        ),
+    ]
+    tables = [channel_states_text(fit.idle), fit.channels.to_csv(index=False, lineterminator="\n")]
+    output.write(
+        [*spectrum_summary(fit), *_notes(fit.notices)], section, tables, spectrum_figure(fit)
+    )
+
+
+def _notes(notices: list[str]) -> list[str]:
+    return [f"Note: {notice}." for notice in notices]
+
+
+def _row(values: Iterable[float]) -> str:
+    return f"[{', '.join(number_text(float(value)) for value in values)}]"
+
+
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
