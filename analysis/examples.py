@@ -1,5 +1,6 @@
 """The example configs, for `dsaq init`."""
 
+import os
 from pathlib import Path
 
 from analysis.errors import InputError, quoted, suggestion
@@ -15,18 +16,23 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
-def write_example(name: str) -> Path:
-    known, name = examples(), key_name(name).removesuffix(".yaml")
+def write_example(name: str) -> list[Path]:
+    """Write it to the current folder, and return its files. Nothing is ever replaced."""
+    known, name = [*examples(), "measurements"], key_name(name).removesuffix(".yaml")
     if name not in known:
         raise InputError(f"unknown example {quoted(name)}: {suggestion(name, known)}")
-    target = Path(f"{name}.yaml")
+    if name == "measurements":
+        from analysis.fit.samples import sample_files
+
+        files = sample_files()
+    else:
+        files = {f"{name}.yaml": examples()[name].read_text(encoding="utf-8")}
+    for path in filter(os.path.lexists, files):
+        raise InputError(f"{path} exists and is left as it is; rename it first")
     try:
-        with target.open("xb") as file:
-            file.write(known[name].read_bytes())
-    except FileExistsError:
-        raise InputError(f"{target} exists and is left as it is; rename it first") from None
+        for path, text in files.items():
+            with Path(path).open("x", encoding="utf-8") as file:
+                file.write(text)
     except OSError as error:
-        raise InputError(
-            f"{target}: {error.strerror}; work in a folder that you can write"
-        ) from None
-    return target
+        raise InputError(f"{error.filename}: {error.strerror}; work in another folder") from None
+    return list(map(Path, files))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -14,12 +14,10 @@ from analysis.selection import spread_over
 
 @dataclass(frozen=True)
 class Table:
-    """`omitted` says how many rows were left out, and where they are."""
-
     title: str
     header: list[str]
     rows: list[list[str]]
-    omitted: str = ""
+    footnote: str = ""
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -75,7 +73,7 @@ def accuracy_table(results: Results, most: int) -> Table:
         )
 
     columns = _policy_and_delay(results.info["period_seconds"]) | {
-        "reference": lambda row: row["reference"] or "none",
+        "reference": lambda row: row["reference"],
         "LD / reference": lambda row: number(row["ratio"], 3),
         "LD is": lambda row: side(row).replace("agrees", "in the interval"),
         "as d grows": lambda row: number(row["limit_ratio"], 3),
@@ -83,7 +81,8 @@ def accuracy_table(results: Results, most: int) -> Table:
         "measured decay": lambda row: number(row["measured_decay_rate"]),
     }
     title = "How far LD is off (decay rates are per period)"
-    return _table(title, results.accuracy, results.info["sweep"], columns, most, "accuracy.csv")
+    checked = results.accuracy[results.accuracy["reference"] != ""]
+    return _table(title, checked, results.info["sweep"], columns, most, "accuracy.csv")
 
 
 def delay_table(results: Results, most: int) -> Table:
@@ -104,10 +103,13 @@ def capacity_table(rows: pd.DataFrame, target: float, period: float | None) -> T
         "method": lambda row: row["method"],
         "scale": lambda row: number(row["scale"], 5),
         "packets a period": lambda row: number(row["mean_arrivals"], 5),
-        "note": lambda row: row["note"],
     }
     title = f"The most traffic with P(delay > D_max) ≤ {target:g}"
-    return _table(title, rows, keys, columns, len(rows), "")
+    notes = [
+        f"{row['policy']}, {row['method']}, D_max = {row['d_max']:g}: {row['note']}"
+        for row in rows[rows["note"] != ""].to_dict("records")
+    ]
+    return replace(_table(title, rows, keys, columns, len(rows), ""), footnote="\n".join(notes))
 
 
 def _policy_and_delay(period: float | None) -> dict[str, Callable[[Any], str]]:

@@ -110,9 +110,9 @@ def _sentence(results: Results, d: float) -> str:
 def _how_often(share: float) -> str:
     if share == 0:
         return "no packet is late"
-    if share > 0.2:
-        return f"{share:.1%} of packets are late"
-    count = f"{float(f'{1 / share:.3g}'):,.0f}" if 1e-9 < share < 0.01 else f"{1 / share:.3g}"
+    if share > 0.01:
+        return f"{100 * share:.{3 if share < 0.999 else 6}g}% of packets are late"
+    count = f"{float(f'{1 / share:.3g}'):,.0f}" if share > 1e-9 else f"{1 / share:.3g}"
     return f"1 packet in {count} ({probability(share)}) is late"
 
 
@@ -120,7 +120,8 @@ def _sweep_ranking(results: Results) -> str:
     leaders, points = _leaders(results.policies), results.policies["point"].nunique()
     wins, stable = leaders["policy"].value_counts(sort=False), leaders["point"].nunique()
     scores = [f"{name} at {wins.get(name, 0):,}" for name in selection.policy_names(results)]
-    sentence = f"The sweep has {points:,} points, and the queue can be stable at {stable:,}."
+    where = "all" if stable == points else f"{stable:,}"
+    sentence = f"The sweep has {points:,} points, and the queue can be stable at {where} of them."
     if len(scores) > 1:
         sentence += f" The best decay rate, ties included, belongs to {_listed(scores)} of those."
     return sentence

@@ -57,14 +57,18 @@ def _root(
 def init(
     example: Annotated[
         str,
-        typer.Argument(help="paper, figure4, algorithm_b_misses, unequal_channels or ld_accuracy."),
+        typer.Argument(
+            help="paper, figure4, algorithm_b_misses, unequal_channels, ld_accuracy, or "
+            "measurements (with a made-up capture and sweep to fit)."
+        ),
     ] = "paper",
 ) -> None:
     """Write a commented example config to EXAMPLE.yaml."""
     from analysis.examples import write_example
 
-    path = write_example(example)
-    terminal.say(f"Wrote {path}. Next: dsaq run {path}")
+    config, *others = write_example(example)
+    step = f"the commands at the top of {config}" if others else f"dsaq run {config}"
+    terminal.say(f"Wrote {', '.join(map(str, [config, *others]))}. Next: {step}")
 
 
 @app.command()

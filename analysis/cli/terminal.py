@@ -51,6 +51,8 @@ def show_list(title: str, lines: Iterable[str]) -> None:
 
 
 def show_table(table: "Table") -> None:
+    if not table.rows:
+        return
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in table.header:
         grid.add_column(Text(name), overflow="fold")
@@ -58,7 +60,7 @@ def show_table(table: "Table") -> None:
         grid.add_row(*map(Text, row))
     say(table.title, "bold")
     _console().print(grid)
-    say(f"{table.omitted}\n" if table.omitted else "")
+    say(f"{table.footnote}\n" if table.footnote else "")
 
 
 def show_json(table: "pd.DataFrame") -> None:

@@ -91,8 +91,7 @@ def show_results(results: Results) -> None:
     keys = results.info["sweep"]
     terminal.show_table(summary.policies_table(results.policies, keys, _MOST_ROWS))
     terminal.show_table(summary.tail_table(results, _MOST_ROWS))
-    if results.accuracy["reference"].ne("").any():
-        terminal.show_table(summary.accuracy_table(results, _MOST_ROWS))
+    terminal.show_table(summary.accuracy_table(results, _MOST_ROWS))
     terminal.show_list("The answer", verdict.answer(results))
     terminal.show_list("Warnings", verdict.warnings(results))
     terminal.say(

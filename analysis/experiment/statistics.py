@@ -78,9 +78,8 @@ def _doubt(late: int, packets: int, rarer: Ints, spread: float) -> str:
     if late == packets:
         return NO_SPREAD
     events = min(late, packets - late)
-    if (
-        events < FEWEST_LATE_PACKETS
-        or np.count_nonzero(rarer) < min(len(rarer), FEWEST_LATE_REPLICATIONS)
+    if events < FEWEST_LATE_PACKETS or np.count_nonzero(rarer) < min(
+        len(rarer), FEWEST_LATE_REPLICATIONS
     ):
         kind, cure = ("late", "raise periods, or use method rare or exact")
         if events < late:

@@ -77,7 +77,9 @@ def fit_spectrum(
         level = automatic if threshold is None else threshold
         table, correlation = _estimates(powers, level)
         measured = table[table["seen_sweeps"] > 0]
-        kept = measured.sort_values(["p_idle", "mean_db"], ascending=[False, True], kind="stable")[:best]
+        kept = measured.sort_values(["p_idle", "mean_db"], ascending=[False, True], kind="stable")[
+            :best
+        ]
         if len(kept) > MAX_CHANNELS:
             raise InputError(
                 f"{path}: {len(kept):,} channels is past the limit of {MAX_CHANNELS:,}; "

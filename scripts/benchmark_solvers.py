@@ -1,0 +1,52 @@
+"""The time, memory and accuracy of `exact` and `rare`."""
+
+import resource
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from measuring import LINK, best_time, paper_arrivals, print_targets
+from systems import REFERENCE, WITH_EXACT, Case
+
+from analysis.optimize import optimal
+from analysis.theory import ExactDelay, rare_tail
+from analysis.threads import one_thread
+from sim import Arrivals, Link, service_law
+
+
+def solve(link: Link, arrivals: Arrivals) -> list[float]:
+    delay = ExactDelay(arrivals, service_law(link, optimal(link, arrivals)))
+    return [delay.tail(d) for d in REFERENCE["paper"]["d_max"]]
+
+
+def targets() -> Iterator[tuple[str, float, str, float]]:
+    for name, link, scale, most in (
+        ("the `paper` example", LINK, 1, 0.1),
+        ("load 0.98 (rates 0, 7, …, 28)", LINK, 7 / 3, 10),
+        ("W = K = 50 (rates 0, 110, …, 440)", Link(50, 0.55), 110 / 3, 10),
+    ):
+        seconds = best_time(partial(solve, link, paper_arrivals(scale)))
+        yield f"`exact`, {name} (s)", seconds, "≤", most
+    yield "peak memory (MB)", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, "≤", 2000
+
+    exact_errors, errors, distances, times = [], [], [], []
+    for case in (Case(*names) for names in WITH_EXACT):
+        delay = ExactDelay(case.arrivals, case.service)
+        rare_tail(case.arrivals, case.service, 1, walks=100)  # compiles
+        for d, expected in case.exact.items():
+            exact_errors.append(abs(delay.tail(d) / expected - 1))
+            start = time.perf_counter()
+            found = rare_tail(case.arrivals, case.service, d, seed=len(times))
+            times.append(time.perf_counter() - start)
+            errors.append(100 * found.standard_error / expected)
+            distances.append(100 * abs(found.probability / expected - 1))
+    values = f"{len(times)} reference values"
+    yield f"`exact`, largest relative error over {values}", max(exact_errors), "≤", 1e-8
+    yield "`rare`, largest standard error on them (%)", max(errors), "≤", 2
+    yield "`rare`, largest distance from them (%)", max(distances), "≤", 2
+    yield "`rare`, longest time for a value (s)", max(times), "≤", 1
+
+
+if __name__ == "__main__":
+    one_thread()
+    print_targets(targets())

@@ -1,0 +1,52 @@
+"""How often the 95% intervals of `simpy` and `rare` hold the exact value, over many seeds."""
+
+import argparse
+from functools import partial
+
+import loky
+import pandas as pd
+from measuring import PAPER, print_table, print_targets
+
+import analysis
+
+# Scale of the `paper` example's rates, periods a replication, and the delays for each method.
+LOADS = {
+    "light": (1 / 3, 3000, {"simpy": [0.5, 1], "rare": [1, 3, 10]}),
+    "middle": (1, 3000, {"simpy": [1, 1.5, 2], "rare": [1, 3, 10]}),
+    "heavy": (2, 8000, {"simpy": [1, 3, 10], "rare": [1, 3, 10]}),
+}
+
+
+def one_seed(load: str, method: str, seed: int) -> pd.DataFrame:
+    scale, periods, delays = LOADS[load]
+    changes = [f"arrivals.scale={scale}", f"simulation={{periods: {periods}, seed: {seed}}}"]
+    changes += ["policies=optimal", f"methods=[exact, {method}]", f"d_max={delays[method]}"]
+    changes += ["sweep.link.channels=[10]"]  # a sweep draws no long curve, which saves time
+    tail = analysis.run(PAPER, overrides=changes, workers=1).tail.set_index(["method", "d_max"])
+    own, exact = tail.loc[method], tail.loc["exact", "probability"]
+    covers = (own["ci_low"] <= exact) & (exact <= own["ci_high"])
+    return pd.DataFrame({"exact": exact, "warned": own["note"] != "", "covers": covers})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=400)
+    seeds = range(parser.parse_args().seeds)
+    rows = []
+    for method in ("simpy", "rare"):
+        for load in LOADS:
+            found = loky.get_reusable_executor().map(partial(one_seed, load, method), seeds)
+            for d, runs in pd.concat(found).groupby("d_max"):
+                shares = runs[~runs["warned"]]["covers"].mean(), runs["warned"].mean()
+                rows.append(
+                    (f"`{method}`", load, f"{d:g}", f"{runs['exact'].iloc[0]:.2g}", *shares)
+                )
+    print_table(
+        ["method", "load", "d", "exact", "coverage", "with a warning"],
+        ((*row[:4], f"{row[4]:.1%}", f"{row[5]:.1%}") for row in rows),
+    )
+    print_targets([("lowest coverage (%)", 100 * min(row[4] for row in rows), "≥", 92)])
+
+
+if __name__ == "__main__":
+    main()

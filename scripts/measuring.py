@@ -1,0 +1,69 @@
+"""What the benchmarks share: the example system, timers and tables."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from sim import Arrivals, Link
+
+PAPER = Path(__file__).parents[1] / "configs" / "paper.yaml"
+_CONFIG = YAML(typ="safe").load(PAPER)
+LINK = Link(**_CONFIG["link"])
+
+
+def paper_arrivals(scale: float = 1.0) -> Arrivals:
+    """The chain of the `paper` example, whose rates are 0, 3, …, 12 at scale 1."""
+    return Arrivals(**_CONFIG["arrivals"] | {"scale": scale})
+
+
+def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    """The quickest of some runs, in seconds. One that takes over five is not repeated."""
+    times: list[float] = []
+    while len(times) < repeats and min(times, default=0) < 5:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_process(*command: object) -> tuple[float, float]:
+    """Its wall time in seconds, and the peak memory of its largest process in MB."""
+    start = time.perf_counter()
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(map(str, command))}")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def run_dsaq(*arguments: object) -> tuple[float, float]:
+    return run_process(Path(sys.executable).with_name("dsaq"), *arguments)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Markdown, a row at a time."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_targets(targets: Iterable[tuple[str, float, str, float]]) -> None:
+    """Each is (what, measured, "≤" or "≥", bound). Exits with status 1 if one is missed."""
+    missed = []
+
+    def row(what: str, value: float, relation: str, bound: float) -> tuple[str, ...]:
+        is_met = value <= bound if relation == "≤" else value >= bound
+        missed.append(not is_met)
+        shown = f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
+        return what, shown + ("" if is_met else " (missed)"), f"{relation} {bound:,g}"
+
+    print_table(["", "measured", "target"], (row(*target) for target in targets))
+    print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    sys.exit(any(missed))
