@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from analysis.errors import InputError
 from analysis.inputs.matrix_file import read_matrix, zeros_and_ones
@@ -57,7 +59,7 @@ _INFO_KEYS = ("name", "seed", "sweep", "period_seconds", "policy_files", "notice
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """The tables of a run as DataFrames, with its resolved `config` (YAML) and `info` (run.json)."""
+    """A run's tables as DataFrames, its resolved `config` (YAML) and its `info` (run.json)."""
 
     policies: pd.DataFrame
     tail: pd.DataFrame
@@ -171,13 +173,9 @@ def read_info(folder: Path) -> dict[str, Any] | None:
 def _read_table(path: Path, info: dict[str, Any]) -> pd.DataFrame:
     text = read_text(path, 4096 * MEGABYTE)
     try:
-        table = pd.read_csv(
-            io.StringIO(text),
-            dtype=dict.fromkeys(_TEXT, str),
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-        )
+        # Unlike some versions of pandas, pyarrow reads every float back exactly.
+        options = csv.ConvertOptions(column_types=dict.fromkeys(_TEXT, pa.string()))
+        table = csv.read_csv(io.BytesIO(text.encode()), convert_options=options).to_pandas()
         table = typed_table(table[["point", *info["sweep"], *COLUMNS[path.stem]]].copy())
     except (ValueError, KeyError) as error:
         raise _damaged(path, str(error)[:200]) from None

@@ -129,7 +129,8 @@ def _table(
         [*(f"{row[key]:g}" for key in keys), *(cell(row) for cell in columns.values())]
         for row in shown.to_dict("records")
     ]
-    omitted = f"{shown['point'].nunique():,} of {source['point'].nunique():,} points; {file} has them all."
+    kept, points = shown["point"].nunique(), source["point"].nunique()
+    omitted = f"{kept:,} of {points:,} points; {file} has them all."
     return Table(title, [*keys, *columns], rows, omitted if len(shown) < len(source) else "")
 
 

@@ -104,7 +104,8 @@ def _sentence(results: Results, d: float) -> str:
     replayed = ""
     if check["replay"] > 0 and method != "replay":
         replayed = f" Replaying the recording gives {probability(check['replay'])}."
-    return f"{opening}, {_how_often(best['probability'])} {who} ({method}). {check['verdict']}{replayed}"
+    how_often = _how_often(best["probability"])
+    return f"{opening}, {how_often} {who} ({method}). {check['verdict']}{replayed}"
 
 
 def _how_often(share: float) -> str:

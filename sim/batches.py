@@ -38,7 +38,7 @@ class Tabulated:
         sizes, slot = np.unique(np.concatenate([down, down + 1]), return_inverse=True)
         fraction = amounts - down
         mass = np.bincount(slot, np.concatenate([1 - fraction, fraction]) * np.tile(probability, 2))
-        return cls(sizes[mass > 0].astype(np.int64), mass[mass > 0])
+        return cls(sizes[mass > 0].astype(np.int64), mass[mass > 0].astype(float))
 
     @property
     def mean(self) -> float:

@@ -1,6 +1,6 @@
 """Bookkeeping for the SimPy model, kept apart so that the model reads like the system."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Logbook:
         self._slots = scenario.link.slots
         self._measured_from = scenario.warmup * self._slots
         self._recorder = recorder
-        self._delays: Counter[int] = Counter()
+        self._delays: defaultdict[int, int] = defaultdict(int)
         self._period = 0
         self._arrivals: deque[int] = deque()
         self._period_rows: list[tuple[int, int, int, int]] = []

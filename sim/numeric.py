@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sim.errors import ModelError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=np.ndarray)

@@ -61,13 +61,9 @@ def secondary_user(
             sensed += 1
         logbook.note_sensing(sensed, idle)
 
-        slots_left = link.slots - sensed
-        while slots_left and idle and buffer.batches:
-            # Packets are taken as the slot starts, so the next period's batch cannot slip in.
-            buffer.send(idle * link.packets_per_slot, done_at=env.now + 1)
-            yield wait(1)
-            slots_left -= 1
-        if slots_left:
+        if slots_left := link.slots - sensed:
+            # Nothing arrives within a period, so its transmission needs one event, not one a slot.
+            buffer.send(idle * link.packets_per_slot, int(env.now), slots_left)
             yield wait(slots_left)
 
 
@@ -92,12 +88,18 @@ class Buffer:
         if packets:
             self.batches.append([int(now), packets])
 
-    def send(self, room: int, done_at: float) -> None:
-        while room and self.batches:
-            head = self.batches[0]
-            sent = min(room, head[1])
-            self._logbook.note_sent(head[0], int(done_at) - head[0], sent)
-            room -= sent
-            head[1] -= sent
-            if not head[1]:
-                self.batches.popleft()
+    def send(self, rate: int, start: int, slots: int) -> None:
+        """Up to `rate` packets in each of `slots` slots. A packet is done as its slot ends."""
+        batches, note_sent = self.batches, self._logbook.note_sent
+        for done_at in range(start + 1, start + slots + 1):
+            room = rate
+            while room and batches:
+                arrived_at, waiting = head = batches[0]
+                sent = room if room < waiting else waiting
+                note_sent(arrived_at, done_at - arrived_at, sent)
+                room -= sent
+                head[1] -= sent
+                if sent == waiting:
+                    batches.popleft()
+            if not batches:
+                break

@@ -43,7 +43,8 @@ class ClusterPool:
 
         if not self._threads():
             self._notify("the scheduler has no workers yet; waiting for one")
-        waiting, running, finished = deque(tasks), {}, as_completed()
+        waiting, finished = deque(tasks), as_completed(loop=self._client.loop)
+        running: dict[Any, Task] = {}
         try:
             while waiting or running:
                 if waiting and len(running) <= 2 * max(self._threads(), 8):

@@ -1,4 +1,4 @@
-"""The table of estimation methods. A new one is a function from a cell to an outcome, and a line."""
+"""The table of estimation methods. A new one is a function of a cell, and a line here."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass

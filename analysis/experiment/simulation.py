@@ -121,7 +121,7 @@ class Simulation:
         if self._seeks_precision(cell) and _shortfall(cell, estimate) > 1:
             notes.append(
                 f"precision {cell.settings.precision:g} was not reached at the cap of "
-                f"{estimate.replications:,} replications: raise max_replications, or use method rare"
+                f"{estimate.replications:,} replications: raise max_replications, or use rare"
             )
         return replace(estimate, note="; ".join(filter(None, notes)))
 

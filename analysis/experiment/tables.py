@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from operator import add
 from typing import Any
@@ -30,16 +30,15 @@ _MOST_CHANNELS_WITH_LEAVES = 16
 
 
 def build_tables(plan: Plan, designs: Designs, journal: Journal) -> dict[str, pd.DataFrame]:
+    keys = ["point", *plan.config.sweep]
     columns: dict[str, dict[str, list[Any]]] = {name: defaultdict(list) for name in COLUMNS}
     for point, by_name in zip(plan.points, designs, strict=True):
         for table, row in _rows_at(plan, point, by_name, journal):
-            size = len(row["lists"][0]) if "lists" in row else 1
-            own = dict(zip(COLUMNS[table][::-1], row.get("lists", [])[::-1], strict=False))
-            for name, value in ({"point": point.index} | point.values).items():
-                columns[table][name] += [value] * size
-            for name in COLUMNS[table]:
-                columns[table][name] += own.get(name) or [row.get(name, math.nan)] * size
-    keys = ["point", *plan.config.sweep]
+            size = next((len(value) for value in row.values() if isinstance(value, list)), 1)
+            row |= {"point": point.index, **point.values}
+            for name in (*keys, *COLUMNS[table]):
+                value = row.get(name, math.nan)
+                columns[table][name] += value if isinstance(value, list) else [value] * size
     return {
         table: typed_table(pd.DataFrame({name: data[name] for name in (*keys, *COLUMNS[table])}))
         for table, data in columns.items()
@@ -76,7 +75,7 @@ def _policy_row(point: Point, name: str, design: Design) -> _Row:
 def _rows_at(
     plan: Plan, point: Point, designs: dict[str, Design], journal: Journal
 ) -> Iterator[tuple[str, _Row]]:
-    """Rows by table. Under "lists" a row holds whole columns, which are the table's last ones."""
+    """Rows by table. One that holds lists stands for a row for each of their items."""
     cells = cells_of(plan, point, designs)
     solved = {cell: METHODS[cell.method].outcome(cell, journal) for cell in set(cells.values())}
     outcomes: Outcomes = {name: {} for name in designs}
@@ -86,7 +85,10 @@ def _rows_at(
         for estimate in outcome.estimates:
             yield "tail", labels | {"d_max": estimate.d} | vars(estimate)
         if outcome.curve:
-            yield "curves", labels | _lists(zip(*outcome.curve, strict=True))
+            yield (
+                "curves",
+                labels | _lists("d probability ci_low ci_high", *np.transpose(outcome.curve)),
+            )
         if outcome.summary:
             yield "delay_stats", labels | outcome.summary
         yield from ((table, labels | row) for table, row in _log_rows(cell, journal))
@@ -101,11 +103,11 @@ def _log_rows(cell: Cell, journal: Journal) -> Iterator[tuple[str, _Row]]:
         return
     pooled = reduce(add, logs)
     occurred = np.flatnonzero(pooled.counts)
-    yield "delays", _lists([(occurred / pooled.slots).tolist(), pooled.counts[occurred].tolist()])
+    yield "delays", _lists("delay packets", occurred / pooled.slots, pooled.counts[occurred])
     run = {"periods": method.periods(cell), "warmup": method.warmup(cell)}
     for replication, late in enumerate(late_counts(logs, cell.d_max)):
         labels = {"replication": replication, "packets": logs[replication].packets}
-        yield "replications", run | labels | _lists([cell.d_max, late.tolist()])
+        yield "replications", run | labels | _lists("d_max late_packets", cell.d_max, late)
 
 
 def _theory_rows(point: Point, designs: dict[str, Design]) -> Iterator[tuple[str, _Row]]:
@@ -115,11 +117,13 @@ def _theory_rows(point: Point, designs: dict[str, Design]) -> Iterator[tuple[str
     for name, design in designs.items():
         service = design.service
         of_service = [service_log_mgf(service, -theta) for theta in thetas]
-        yield "exponents", {"policy": name} | _lists([thetas.tolist(), of_arrivals, of_service])
+        curves = _lists("theta arrival_log_mgf service_log_mgf", thetas, of_arrivals, of_service)
+        yield "exponents", {"policy": name} | curves
         if point.link.channels <= _MOST_CHANNELS_WITH_LEAVES:
             leaves = (service.sensed, service.idle, service.capacity, service.probability)
-            yield "leaves", {"policy": name} | _lists(column.tolist() for column in leaves)
+            yield "leaves", {"policy": name} | _lists("sensed idle capacity probability", *leaves)
 
 
-def _lists(columns: Iterable[Iterable[Any]]) -> _Row:
-    return {"lists": [list(column) for column in columns]}
+def _lists(names: str, *columns: Any) -> _Row:
+    pairs = zip(names.split(), columns, strict=True)
+    return {name: np.asarray(column).tolist() for name, column in pairs}

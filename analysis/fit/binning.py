@@ -101,7 +101,7 @@ def _refuse_stray(path: Path, records: Records) -> None:
     steps = np.diff(ordered)
     if not len(steps):
         return
-    is_long = steps > max(DAY, 1000 * np.quantile(steps, 0.5, method="lower"))
+    is_long = steps > max(DAY, 1000 * float(np.quantile(steps, 0.5, method="lower")))
     if is_long.any() and steps.max() > 2 * steps[~is_long].sum():
         before = int(steps.argmax())
         stray = ordered[before if 2 * before < len(steps) else before + 1]
@@ -119,7 +119,7 @@ def _check_length(path: Path, periods: float, period: float) -> None:
         )
 
 
-def _checked(path: Path, counts: Floats) -> Ints:
+def _checked(path: Path, counts: np.ndarray) -> Ints:
     if counts.max(initial=0) > MAX_BATCH / 2:
         raise InputError(
             f"{path}: {counts.max():.3g} packets in one period is past the limit of "

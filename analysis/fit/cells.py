@@ -20,7 +20,8 @@ _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}(z|[+-]\d\d:?\d\d)?", re.I | re.ASCII)
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{4}[-/.]\d{1,2}[-/.]\d|\d{8}T"
-    r"|(\w{3,9},? +)?(\d{1,2}\.?[- ]+[a-z]{3,9}\.?,?[- ]+\d{2,4}|[a-z]{3,9}\.? +\d{1,2},? +\d{2,4})",
+    r"|(\w{3,9},? +)?\d{1,2}\.?[- ]+[a-z]{3,9}\.?,?[- ]+\d{2,4}"
+    r"|(\w{3,9},? +)?[a-z]{3,9}\.? +\d{1,2},? +\d{2,4}",
     re.I | re.ASCII,
 )
 _TWO_DIGIT_START = re.compile(r"\d{1,2}([-/.])\d{1,2}[-/.](\d{4}|\d\d)(?!\d)")
@@ -142,5 +143,5 @@ def _clock_spelling(text: str) -> str:
         (r"\.\d+", ".%f"),
         (r"(?i)[ap]m", "%p"),
     ):
-        text = re.sub(pattern, code, text, count=1)  # type: ignore[call-overload]
+        text = re.sub(pattern, code, text, count=1)
     return text

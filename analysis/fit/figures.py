@@ -16,11 +16,12 @@ from analysis.fit.traffic import TrafficFit
 from analysis.fit.trial import LOADS, WAITS
 from analysis.report import style
 from analysis.report.canvas import Drawing, draw
+from analysis.report.style import Look
 from sim.fast.sampling import arrival_blocks
 from sim.numeric import Floats, Ints
 
-_TRACE = {"color": style.BLACK, "marker": "o", "markersize": 4, "markerfacecolor": "none"}
-_MODEL = {"color": style.VERMILION, "linestyle": "--", "linewidth": 1.6}
+_TRACE: Look = {"color": style.BLACK, "marker": "o", "markersize": 4, "markerfacecolor": "none"}
+_MODEL: Look = {"color": style.VERMILION, "linestyle": "--", "linewidth": 1.6}
 _SAMPLE_BLOCKS = 32
 _MOST_PERIODS = 1 << 20
 
@@ -28,13 +29,13 @@ _MOST_PERIODS = 1 << 20
 def traffic_figure(counts: Ints, fit: TrafficFit) -> Drawing:
     """The model's curves come from a million periods drawn from it."""
     blocks = islice(arrival_blocks(fit.arrivals, np.random.default_rng(0)), _SAMPLE_BLOCKS)
-    series = (counts, np.concatenate([block.copy() for block in blocks]))
+    series = (counts, np.concatenate([block.copy() for block in blocks]).astype(np.int64))
     panels = [partial(panel, series) for panel in (_distribution, _autocorrelation, _variance)]
     return draw([*panels, partial(_backlog, fit)])
 
 
 def _both(ax: Axes, x: Floats | Ints, curves: list[Floats], **labels: str) -> None:
-    lines = [ax.plot(x, curves[0], **_TRACE, linestyle="none"), ax.plot(x, curves[1], **_MODEL)]  # type: ignore[arg-type]
+    lines = [ax.plot(x, curves[0], **_TRACE, linestyle="none"), ax.plot(x, curves[1], **_MODEL)]
     ax.set(**labels)
     style.legend_below(ax, [(lines[0][0], "trace"), (lines[1][0], "model")])
 
@@ -96,7 +97,7 @@ def _backlog(fit: TrafficFit, ax: Axes) -> None:
     entries = []
     for index, load in enumerate(LOADS):
         look = style.policy_line(index, len(LOADS), 0)
-        marks = {"color": look["color"], "marker": look["marker"], "markerfacecolor": "none"}
+        marks: Look = {"color": look["color"], "marker": look["marker"], "markerfacecolor": "none"}
         entries.append(
             (ax.plot(WAITS, of_trace[index], linestyle="none", **marks)[0], f"load {load}")
         )
@@ -119,7 +120,7 @@ def _waterfall(fit: SpectrumFit, ax: Axes) -> None:
     power = np.full((len(fit.waterfall), columns[-1] + 1), np.nan)
     power[:, columns] = fit.waterfall.to_numpy()
     edges = ((centres[0] - step / 2) / 1e6, (centres[-1] + step / 2) / 1e6, fit.sweeps - 0.5, -0.5)
-    look = {"extent": edges, "aspect": "auto", "interpolation": "nearest"}
+    look: Look = {"extent": edges, "aspect": "auto", "interpolation": "nearest"}
     top = np.nanmax(power, initial=fit.threshold + 1)
     bottom = np.nanmin(power, initial=fit.threshold - 1)
     # Idle readings are pale and busy ones dark, with a jump at the threshold.
@@ -130,7 +131,7 @@ def _waterfall(fit: SpectrumFit, ax: Axes) -> None:
         mpl.colormaps["inferno"](np.interp(levels, [fit.threshold, top], [0.6, 0])),
     )
     palette = ListedColormap(colours).with_extremes(bad="#9a9a9a")
-    image = ax.imshow(power, cmap=palette, vmin=bottom, vmax=top, **look)  # type: ignore[arg-type]
+    image = ax.imshow(power, cmap=palette, vmin=bottom, vmax=top, **look)
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label="power (dB)")
     bar.ax.axhline(fit.threshold, color=style.BLACK)
     ax.grid(visible=False)

@@ -67,7 +67,9 @@ class Column:
         is_spread = np.mean(self.sample == np.median(self.sample)) < 0.9
         follows_rows = is_spread and abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) > 0.97
         steps = np.diff(self.sample)
-        return bool(follows_rows or (steps >= 0).all() or (steps > 0).mean() > 0.85)
+        # One stray time goes out and back, so it travels the range twice; a sawtooth does more.
+        rises = (steps > 0).mean() > 0.85 and np.abs(steps).sum() < 3.1 * np.ptp(self.sample)
+        return bool(follows_rows or rises or (steps >= 0).all())
 
     @property
     def is_regular(self) -> bool:
@@ -187,7 +189,7 @@ def _columns(body: list[list[str]], shape: tuple[bool, ...], names: list[str]) -
 
 @dataclass(frozen=True)
 class _Reader:
-    """Settles each question by the options, then by the header, then by the values; else it asks."""
+    """Settles each question by the options, the header or the values, in turn; else it asks."""
 
     path: Path
     columns: list[Column]

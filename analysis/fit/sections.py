@@ -68,7 +68,8 @@ class Output:
         lines = [f"# {_one_line(comment)}" for comment in (source, *comments)]
         body = "\n".join([*lines, f"format: {FORMAT_VERSION}", *section, ""])
         text = _STAMP.format(zlib.crc32(body.encode())) + body
-        for file, content in zip(self.files, [*tables, figure.png, figure.pdf, text], strict=True):
+        contents: list[str | bytes] = [*tables, figure.png, figure.pdf, text]
+        for file, content in zip(self.files, contents, strict=True):
             write_file(file, content)
 
     def trace_line(self) -> str:
@@ -118,7 +119,7 @@ def spectrum_summary(fit: SpectrumFit) -> list[str]:
         f"Sweeps: {fit.sweeps:,}. Channels kept: {len(p_idle):,}, each "
         f"{fit.channel_width / 1e6:g} MHz wide.",
         f"The noise floor is {fit.noise_floor:g} dB; a channel is idle below {fit.threshold:g} dB.",
-        f"p_idle = (idle + 1/2) / (seen + 1) runs from {p_idle.max():.3g} down to {p_idle.min():.3g}.",
+        f"p_idle = (idle + 1/2) / (seen + 1) is {p_idle.min():.3g} to {p_idle.max():.3g}.",
         "Sweeps are seconds apart, so they show neither short bursts nor what one period "
         "says about the next.",
     ]
@@ -134,7 +135,7 @@ def write_spectrum(output: Output, fit: SpectrumFit) -> None:
         output.trace_line(),
         "  p_idle:  # in sensing order, likeliest first",
         *(
-            f"    - {number_text(float(f'{row.p_idle:.10g}')):<12}  # {row.frequency_hz / 1e6:.10g} MHz, "
+            f"    - {number_text(round(row.p_idle, 10)):<12}  # {row.frequency_hz / 1e6:.9g} MHz, "
             f"idle in {row.idle_sweeps} of {row.seen_sweeps} sweeps, "
             f"95% interval {row.ci_low:.4f} to {row.ci_high:.4f}"
             for row in fit.channels.itertuples()

@@ -81,10 +81,11 @@ class SweepFile:
         is_hop = (low >= 0) & (high > low) & (high < 1e13) & (step >= 1e-3) & (ends > first)
         for row in np.flatnonzero(~is_hop & ~is_empty)[:1]:
             self._first_skipped = self._first_skipped or self._lines - len(lines) + 1 + int(row)
-        self._skipped += np.count_nonzero(~is_hop & ~is_empty)
+        self._skipped += int((~is_hop & ~is_empty).sum())
         if not is_hop.any():
             return None
-        low, high, step, first, ends = (part[is_hop] for part in (low, high, step, first, ends))
+        low, high, step = low[is_hop], high[is_hop], step[is_hop]
+        first, ends = first[is_hop], ends[is_hop]
         self._rows += len(low)
         # Bins past the hop's width are rtl_power's duplicates.
         bins = np.minimum(np.maximum(np.rint((high - low) / step), 1), ends - first).astype(

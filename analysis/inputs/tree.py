@@ -68,8 +68,9 @@ class Node:
     def get(self, *keys: str | int) -> "Node | None":
         node = self
         for key in keys:
+            children: Any = node.value if isinstance(node.value, dict | list) else {}
             try:
-                child = node.value[key] if isinstance(node.value, dict | list) else None
+                child = children[key]
             except (KeyError, IndexError, TypeError):
                 return None
             if not isinstance(child, Node):

@@ -40,7 +40,7 @@ def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
     with house_style():
-        figure = Figure(figsize=tuple(_AXES_PIXELS / _DPI), dpi=_DPI, layout="none")
+        figure = Figure(figsize=tuple(_AXES_PIXELS / _DPI), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
         all_axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]
         for panel, ax in zip(panels, all_axes, strict=True):
@@ -73,7 +73,7 @@ def _overhang(ax: Axes) -> Floats:
     """The pixels that labels and legend need: (left, below) and (right, above)."""
     box = ax.get_tightbbox(bbox_extra_artists=[*ax.get_default_bbox_extra_artists(), ax.title])
     assert box
-    return np.maximum([-box.min, box.max - _AXES_PIXELS], 0) + _PADDING_PIXELS
+    return np.maximum([np.negative(box.min), box.max - _AXES_PIXELS], 0) + _PADDING_PIXELS
 
 
 def _png(image: Image.Image) -> bytes:

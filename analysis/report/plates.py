@@ -7,6 +7,7 @@ from functools import partial
 from analysis import report, selection
 from analysis.report.canvas import Panel
 from analysis.report.policy_figures import MOST_GRAPH_CHANNELS
+from analysis.report.style import Look
 from analysis.results import REFERENCES, SWEEP_FIGURES, Results
 
 
@@ -75,7 +76,7 @@ def _sweep_plate(results: Results, point: int, name: str, d_max: float) -> Plate
     tail = selection.rows_at(results.tail, d_max=d_max)
     best = selection.best_method(tail)
     has_values = set(tail[tail["probability"] > 0]["method"])
-    options = {"d_max": d_max, "point": point}
+    options: Look = {"d_max": d_max, "point": point}
     panels: list[Panel] = []
     if len(keys) == 1:
         methods = dict.fromkeys([best, *(m for m in ("ld", "replay") if m in has_values)])

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from analysis import selection
 from analysis.report import style
+from analysis.report.style import Look
 from analysis.report.tail_figures import policy_axes
 from analysis.results import Results
 
@@ -33,7 +33,7 @@ def policy_matrix(
     ax.imshow(image, cmap=colours, vmin=0, vmax=2, aspect="auto", interpolation="nearest")
     ax.grid(visible=False)
     if found.channels <= _MOST_DIGITS_CHANNELS:
-        for k, s in zip(*np.tril_indices(found.channels), strict=True):
+        for k, s in np.argwhere(np.tri(found.channels)).tolist():
             ink = (style.BLACK, "white", "#606060")[kinds[k, s]]
             digit = str(int(found.matrix[k, s]))
             ax.text(s, k, digit, ha="center", va="center", color=ink, fontsize=8.5)
@@ -61,15 +61,19 @@ def decision_graph(
         ax.add_collection(
             LineCollection(edges, colors=style.GREY, linestyles=dashes, linewidths=0.9)
         )
-        entries.append((Line2D([], [], color=style.GREY, linestyle=dashes), meaning))
-    inner = {"color": style.BLACK, "markerfacecolor": _NODE_KINDS["sense on"], "markersize": 6}
+        entries.append((ax.plot([], [], dashes, color=style.GREY)[0], meaning))
+    inner: Look = {
+        "color": style.BLACK,
+        "markerfacecolor": _NODE_KINDS["sense on"],
+        "markersize": 6,
+    }
     entries.append((ax.plot(s, k, "o", markeredgewidth=0.8, **inner)[0], "sense on"))
     leaves = selection.rows_at(results.leaves, point=point, policy=policy)
     box = {"boxstyle": "round,pad=0.2", "facecolor": _NODE_KINDS["stop"], "linewidth": 0}
     width, size = max(leaves["idle"].max(), 1), 7.5 if leaves["idle"].max() < 8 else 5.5
     for leaf in leaves.itertuples():
         text = f"{leaf.probability:.3f}" if leaf.probability >= 1e-3 else f"{leaf.probability:.0e}"
-        place = {"ha": "center", "va": "center", "fontsize": size}
+        place: Look = {"ha": "center", "va": "center", "fontsize": size}
         ax.text(leaf.idle, leaf.sensed, text, color="white", bbox=box, **place)
     entries.append((Patch(facecolor=_NODE_KINDS["stop"]), "stop, with its probability"))
     ax.set(xlim=(-0.7, width + 0.7), ylim=(max(leaves["sensed"].max(), 1) + 0.6, -0.6))

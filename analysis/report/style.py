@@ -7,9 +7,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+Look = dict[str, Any]
+"""Keyword arguments for matplotlib."""
 
 _PANEL_INCHES = (4.7, 4.3)
 
@@ -29,7 +33,8 @@ def house_style() -> Iterator[None]:
     settings: Any = sns.axes_style("whitegrid") | sns.plotting_context("paper") | sizes
     settings |= {"grid.color": "#e6e6e6", "axes.edgecolor": "#555555", "pdf.fonttype": 42}
     settings |= {"font.sans-serif": ["DejaVu Sans"], "xtick.bottom": True, "ytick.left": True}
-    settings |= {"text.usetex": False, "text.parse_math": True}
+    settings |= {"text.usetex": False, "text.parse_math": True, "savefig.bbox": None}
+    settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
     with mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
@@ -56,7 +61,7 @@ def joined(names: Sequence[str]) -> str:
     return textwrap.fill(" = ".join(shown), 42, break_long_words=False)
 
 
-def policy_line(index: int, count: int, points: int) -> dict[str, Any]:
+def policy_line(index: int, count: int, points: int) -> Look:
     """Later lines are thinner and their markers staggered, so that coinciding ones all show."""
     stride = max(points // 5, count) if points >= 4 * count else 1
     inner = (count - 1 - index) / max(count - 1, 1)
@@ -123,6 +128,7 @@ def delay_axis(ax: Axes, period: float | None) -> None:
     if period:
         unit, per_period = ("ms", period * 1e3) if period < 1 else ("s", period)
         top = ax.secondary_xaxis(
-            "top", functions=(lambda d: d * per_period, lambda time: time / per_period)
+            "top",
+            functions=(lambda d: np.multiply(d, per_period), lambda t: np.divide(t, per_period)),
         )
         top.set_xlabel(f"delay ({unit})")

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis import selection
 from analysis.report import style
+from analysis.report.style import Look
 from analysis.results import Results
 
 _UNITS = {
@@ -157,11 +158,11 @@ def _lines(ax: Axes, results: Results, rows: pd.DataFrame, column: str) -> bool:
         look = style.policy_line(index, len(names), own["shown"].count())
         entries.append((ax.plot(own[key], own["shown"], **look)[0], style.label(name)))
         if column == "probability" and own["ci_low"].notna().any():
-            band = {"color": look["color"], "alpha": 0.2, "linewidth": 0}
+            band: Look = {"color": look["color"], "alpha": 0.2, "linewidth": 0}
             ax.fill_between(own[key], own["ci_low"], own["ci_high"], **band)
     unstable = rows.groupby(key)["theta"].max().loc[lambda theta: theta == 0].index
     if len(unstable):
-        top = {"transform": ax.get_xaxis_transform(), "color": style.GREY, "clip_on": False}
+        top: Look = {"transform": ax.get_xaxis_transform(), "color": style.GREY, "clip_on": False}
         entries.append((ax.plot(unstable, np.ones(len(unstable)), "x", **top)[0], "all unstable"))
     values = np.unique(rows[key])
     if values[0] > 0 and values[-1] > 30 * values[0] and np.median(values) < values.mean() / 1.5:
@@ -207,7 +208,12 @@ def _heat_map(
         ("...", (thetas > 0).to_numpy() & np.isnan(values), "0, or no value"),
     ):
         if where.any():
-            look = {"facecolor": "white", "edgecolor": "#999999", "hatch": hatch, "linewidth": 0}
+            look: Look = {
+                "facecolor": "white",
+                "edgecolor": "#999999",
+                "hatch": hatch,
+                "linewidth": 0,
+            }
             y, x = np.nonzero(where)
             corners = np.column_stack([x, y])[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
             ax.add_collection(PolyCollection(list(corners), **look))

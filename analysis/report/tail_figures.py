@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from analysis import selection
 from analysis.report import style
+from analysis.report.style import Look
 from analysis.results import Results
 
 _Entries = list[tuple[Any, str]]
@@ -39,7 +40,7 @@ def delay_tail(
     if "rare" in curves:
         rare = curves["rare"]
         bars = [rare["probability"] - rare["ci_low"], rare["ci_high"] - rare["probability"]]
-        marks = {"fmt": "x", "color": style.PURPLE, "markersize": 7, "markeredgewidth": 1.6}
+        marks: Look = {"fmt": "x", "color": style.PURPLE, "markersize": 7, "markeredgewidth": 1.6}
         entries.append(
             (ax.errorbar(rare["d"], rare["probability"], bars, zorder=5, **marks), "rare")
         )
@@ -99,7 +100,7 @@ def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None =
             for column in ("probability", "ci_low", "ci_high")
         }
         entries.append((ax.plot(curve["d"], ratios["probability"], **look)[0], style.joined(group)))
-        band = {"color": look["color"], "alpha": 0.18, "linewidth": 0}
+        band: Look = {"color": look["color"], "alpha": 0.18, "linewidth": 0}
         ax.fill_between(curve["d"], ratios["ci_high"], ratios["ci_low"], **band)
     if not entries:
         return style.say_instead(ax, "No reference is at hand to check LD against.")
@@ -116,8 +117,8 @@ def _line(ax: Axes, curve: pd.DataFrame, **look: Any) -> Any:
     """Delays are whole slots, so a tail is a staircase; with few of its steps shown, a line."""
     gaps = np.diff(curve["d"])
     is_every_slot = len(gaps) > 0 and gaps.max() < 1.5 * gaps.min() and len(curve) <= 150
-    look = {"linewidth": 1.1, "drawstyle": "steps-post" if is_every_slot else "default"} | look
-    return ax.plot(curve["d"], curve["probability"], **look)[0]
+    usual: Look = {"linewidth": 1.1, "drawstyle": "steps-post" if is_every_slot else "default"}
+    return ax.plot(curve["d"], curve["probability"], **usual | look)[0]
 
 
 def _simulated(
@@ -127,12 +128,12 @@ def _simulated(
     look = _SIMULATED[method]
     stride = max(round(len(curve) * end / max(curve["d"].max(), end / 20) / 10), 1)
     first = min((index + 1) * stride // 4, len(curve) - 1)
-    marks = {"markevery": (first, stride), "markerfacecolor": "none", "markeredgewidth": 1.2}
+    marks: Look = {"markevery": (first, stride), "markerfacecolor": "none", "markeredgewidth": 1.2}
     line = _line(ax, curve, markersize=5.5 + index, linewidth=0.8, zorder=2.5, **marks, **look)
     if curve["ci_low"].isna().all():
         return line, method
     step = "post" if line.get_drawstyle() == "steps-post" else None
-    shade = {"color": look["color"], "alpha": 0.25, "linewidth": 0, "step": step}
+    shade: Look = {"color": look["color"], "alpha": 0.25, "linewidth": 0, "step": step}
     band = ax.fill_between(curve["d"], curve["ci_low"], curve["ci_high"], **shade)
     return (band, line), f"{method}, 95% band"
 
@@ -155,7 +156,7 @@ def _finish(ax: Axes, results: Results, point: int, entries: _Entries) -> Axes:
 
 
 def _with_delay_axis(ax: Axes, results: Results, entries: _Entries) -> Axes:
-    mark = {"color": "#444444", "linestyle": ":", "linewidth": 0.9, "zorder": 1.5}
+    mark: Look = {"color": "#444444", "linestyle": ":", "linewidth": 0.9, "zorder": 1.5}
     marks = [ax.axvline(d, **mark) for d in selection.delays(results)]
     ax.set_xlim(0, _end(results) * 1.02)
     style.delay_axis(ax, results.info["period_seconds"])

@@ -1,7 +1,5 @@
 """The tail of the steady-state backlog, and of a packet's place in the queue."""
 
-import math
-
 import numpy as np
 
 from analysis.theory import ladder
@@ -30,6 +28,9 @@ class Backlog:
         largest_batch, largest_fall = self.batch_pmfs.shape[1] - 1, int(service.capacity.max())
         largest_rise = largest_batch - int(service.capacity.min())
         self.error = 0.0
+        # Past this, rises that underflow (and so matter to no tail) would matter once tilted.
+        self.can_tilt = theta * max(largest_rise, 1) < 600
+        self._rises: Floats
         if largest_rise <= 0:
             self._rises = np.zeros((1, arrivals.states, arrivals.states))
         elif arrivals.mean >= service.mean * (1 - ROUNDING):
@@ -77,7 +78,7 @@ class Backlog:
         return tails[len(rises) :]
 
     def _root_mismatch(self) -> float:
-        if self._theta == math.inf:
+        if not self.can_tilt:
             return 0.0
         tilted = _tilt(self._rises, self._theta).sum(axis=0)
         return abs(float(np.abs(np.linalg.eigvals(tilted)).max()) - 1)

@@ -59,7 +59,7 @@ class ExactDelay:
         one = _Capacity(0, capacity_pmf(service, self._slots))
         self._capacities = {0: _Capacity(0, np.ones(1)), 1: one}
         self._sums: dict[tuple[int, int], float] = {}
-        self._place_tail = np.empty(0)
+        self._place_tail: Floats = np.empty(0)
 
     @property
     def error(self) -> float:
@@ -119,7 +119,7 @@ class ExactDelay:
         whole periods multiply the tail by exactly e^{−θ*δ}.
         """
         theta = self.exponent.theta
-        if theta == math.inf:
+        if not self._backlog.can_tilt:
             return math.nan
         periods, rest = divmod(whole_slots(d, self._slots), self._slots)
         parts = self._service.capacity_within(rest)

@@ -36,4 +36,4 @@ def batch_log_pmfs(arrivals: Arrivals, theta: float) -> Floats:
 
 def capacity_pmf(service: ServiceLaw, slots: int) -> Floats:
     """`[n]` is the probability that the period's first `slots` slots can send n packets."""
-    return np.bincount(service.capacity_within(slots), service.probability)
+    return np.bincount(service.capacity_within(slots), service.probability).astype(float)

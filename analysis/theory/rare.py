@@ -64,7 +64,7 @@ def rare_tail(
     walks: int | None = None,
     seed: int | SeedSequence = 0,
 ) -> RareEstimate:
-    """Estimate P(delay > `d` periods). By default, take as many walks as six million steps allow."""
+    """Estimate P(delay > `d` periods). By default `walks` is what six million steps allow."""
     exponent = ld_exponent(arrivals, service)
     theta = exponent.theta
     if theta == 0:

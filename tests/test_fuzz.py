@@ -1,0 +1,140 @@
+"""Any input gives a result or a clear error. For a long run: --hypothesis-profile thorough."""
+
+import gzip
+import re
+from contextlib import suppress
+
+import pytest
+import test_config
+import test_spectrum
+import test_traces
+from hypothesis import given
+from hypothesis import strategies as st
+
+from analysis import InputError
+from analysis.experiment.plan import load_plan
+from analysis.experiment.resolved import resolved_files
+from analysis.fit import TraceOptions, fit_spectrum, read_trace
+from analysis.inputs.matrix_file import read_matrix
+from analysis.inputs.trace_file import read_channel_states, read_counts
+
+AWKWARD = [
+    *"\n\r\t ,;:\"'[]{}#%&*!|-.0\0²٣∞",
+    *(
+        "",
+        "1e999",
+        "1e308",
+        "1e-320",
+        "-1",
+        "nan",
+        "~",
+        "1/0",
+        "9" * 400,
+        "1e18",
+        "<<",
+        "&a ",
+        "*a",
+    ),
+    *(
+        "[[]]",
+        "{a: b}",
+        "? [x]",
+        "true",
+        "20ms",
+        "1e300s",
+        "0000-00-00",
+        "9999-12-31",
+        "25:61",
+        "..",
+        "/",
+    ),
+]
+FULL_CONFIG = (
+    test_config.CLEAN.replace(
+        "[optimal]",
+        "[optimal, {name: a, matrix: [[0], [0, 1], [0, 1, 1]]}, {thresholds: [1, 1, 1]}]",
+    )
+    + "  fast: {seed: 1}\nsweep:\n  link.slots: [3, 4]\n  arrivals.scale: {from: 1, to: 2, steps: 2}\n"
+)
+
+
+@st.composite
+def damaged(draw, texts):
+    """A good file with a few of its words, or of its bytes, changed."""
+    pieces = re.split(r"([\s,\[\]{}]+|: )", draw(st.sampled_from(texts)))
+    for _ in range(draw(st.integers(1, 3))):
+        at, span = (
+            draw(st.integers(0, len(pieces) - 1)),
+            draw(st.sampled_from([0, 1, 1, 1, 3, 999])),
+        )
+        pieces[at : at + span] = [
+            draw(st.sampled_from(AWKWARD + pieces[:50]) | st.text(max_size=4))
+        ]
+    content = "".join(pieces).encode(draw(st.sampled_from(["utf-8"] * 5 + ["utf-16"])))
+    if draw(st.integers(0, 9)) == 0:
+        content = draw(st.sampled_from([content, gzip.compress(content), b"PK\x03\x04", b""]))
+        content = content[: draw(st.integers(0, len(content)))] + draw(st.binary(max_size=20))
+    return content
+
+
+def start_of(text):
+    return "".join(text.splitlines(keepends=True)[:12])
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        (path := tmp_path / "input").write_bytes(content)
+        return path
+
+    return save
+
+
+@given(damaged([FULL_CONFIG]))
+def test_configs(saved, content):
+    with suppress(InputError):
+        plan = load_plan(saved(content))
+        assert load_plan(saved(resolved_files(plan)["config.yaml"].encode())).name == plan.name
+
+
+@given(
+    st.sampled_from(["link", "link.p_idle", "policies[1]", "policies.1.matrix", "sweep", "d_max.0"])
+    | st.text(max_size=8),
+    st.sampled_from(AWKWARD) | st.text(max_size=8),
+)
+def test_overrides(saved, key, value):
+    with suppress(InputError):
+        assert load_plan(saved(FULL_CONFIG.encode()), [f"{key}={value}"]).points
+
+
+@given(damaged(["from,a,b\na,0.5,0.5\nb,1,0\n", "packets\n1\n0\n3\n", "0;1\n1;1\n"]))
+def test_matrices_and_replay_traces(saved, content):
+    for read in (lambda path: read_matrix(path).plain(), read_counts, read_channel_states):
+        with suppress(InputError):
+            assert len(read(saved(content)))
+
+
+@given(
+    damaged([start_of(text) for text in test_traces.ORDINARY.values() if isinstance(text, str)]),
+    st.builds(
+        TraceOptions,
+        kind=st.sampled_from([None, None, "timestamps", "intervals", "counts"]),
+        unit=st.sampled_from([None, "ms"]),
+        time_column=st.sampled_from([None, None, None, 1, 2]),
+        count_column=st.sampled_from([None, None, None, 1, 2]),
+        size_column=st.sampled_from([None, None, None, 1, 2]),
+        packet_size=st.sampled_from([None, None, 100]),
+    ),
+)
+def test_traces(saved, content, options):
+    with suppress(InputError):
+        counts = read_trace(saved(content), 0.02, options).counts
+        assert counts.min() >= 0 and counts.sum() > 0
+
+
+@given(
+    damaged([start_of(text) for text in test_spectrum.ORDINARY.values() if isinstance(text, str)])
+)
+def test_sweeps(saved, content):
+    with suppress(InputError):
+        assert fit_spectrum(saved(content), 1e6).channels["p_idle"].between(0, 1, "neither").all()

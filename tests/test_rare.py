@@ -1,0 +1,29 @@
+"""Importance sampling."""
+
+import pytest
+from systems import WITH_EXACT, Case
+
+from analysis.theory import OutOfReachError, rare_tail
+from sim import Arrivals, Link, Policy, service_law
+
+
+@pytest.mark.parametrize("name", [name for name, policy in WITH_EXACT if policy == "optimal"])
+def test_reference_values_within_four_standard_errors_of_under_two_percent(name):
+    case = Case(name)
+    for seed, d in enumerate((0.5, 1, 1.5, 10)):
+        found, expected = rare_tail(case.arrivals, case.service, d, seed=seed), case.exact[d]
+        assert not found.warning
+        assert abs(found.probability - expected) <= 4 * found.standard_error + 1e-12 * expected
+        assert found.standard_error < 0.02 * expected
+
+
+def test_too_few_walks_draw_a_warning():
+    case = Case("light")
+    found = rare_tail(case.arrivals, case.service, 1, walks=200)
+    assert "cannot be trusted" in found.warning
+    assert 1 <= found.effective_size < 200
+
+
+def test_a_bounded_backlog_is_left_to_exact():
+    with pytest.raises(OutOfReachError, match="use method exact"):
+        rare_tail(Arrivals([[1]], [1]), service_law(Link(1, 1, slots=3), Policy([[0]])), 1)
