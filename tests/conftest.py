@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
-
 from processes import LONG_RUN
 
 import analysis

@@ -170,6 +170,22 @@ def test_a_policy_matrix_may_be_triangular_or_square(content):
     assert found.policies == {"mine": Policy.from_thresholds([1, 1, 1])}
 
 
+@pytest.mark.parametrize("cell", ["NaN", "", "#DIV/0!", "about 1"])
+def test_a_bad_first_cell_is_an_error_and_not_a_header(cell):
+    Path("p.csv").write_text(f"{cell},0.4,0\n0.25,0.5,0.25\n0,0.3,0.7\n")
+    with pytest.raises(InputError, match=r"p\.csv, line 1, column 1"):
+        plan(changed(MATRIX, "transition: p.csv"))
+
+
+def test_a_replay_trace_takes_numpys_numbers_and_refuses_a_missing_one():
+    overrides = ("methods=replay", "arrivals.trace=t.csv")
+    np.savetxt("t.csv", [3, 0, 12], header="packets")
+    assert plan(CLEAN, *overrides).traces.counts.tolist() == [3, 0, 12]
+    Path("t.csv").write_text("packets\nNaN\n3\n")
+    with pytest.raises(InputError, match="line 2: 'NaN' is not a count"):
+        plan(CLEAN, *overrides)
+
+
 def test_an_error_in_an_included_file_names_that_file():
     Path("parts").mkdir()
     Path("parts/a.yaml").write_text("arrivals:\n  transition: p.csv\n  rates: [0, 1]\n")

@@ -92,6 +92,14 @@ def test_a_cut_off_last_line_is_dropped_and_reported(read, name):
     assert "cut off" in trace.notices[0]
 
 
+def test_a_bad_first_row_and_a_row_of_totals_are_skipped_and_reported(read):
+    trace = read(
+        "No.,Time,Length\n0,n/a,60\n" + lines(lambda n, t: f"{n},{t},60") + "Total,900.5,1\n"
+    )
+    assert trace.counts.tolist() == COUNTS
+    assert trace.notices == ["skipped 2 of 402 rows as unreadable (line 2, 403)"]
+
+
 def test_a_zip_with_one_data_file_is_read(tmp_path):
     with zipfile.ZipFile(tmp_path / "t.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("data/S.txt", GAPS)
@@ -131,6 +139,11 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, optio
     with pytest.raises(InputError, match=option):
         read(content)
     assert read(content, **settled).counts.tolist() == COUNTS
+
+
+def test_timestamps_may_carry_a_count(read):
+    content = "time,packets\n0.001,2\n0.004,1\n0.047,5\n"
+    assert read(content, kind="timestamps", count_column=2).counts.tolist() == [3, 0, 5]
 
 
 def test_video_frames_are_cut_into_packets(read):

@@ -85,7 +85,7 @@ def _text(value: Any) -> str:
 
 
 def _name(value: Any) -> str:
-    name = _text(value).replace("\u00a0", " ").strip()
+    name = unicodedata.normalize("NFC", _text(value)).replace("\u00a0", " ").strip()
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise ValueError(f"use a name of 1 to {MAX_NAME_LENGTH} characters")
     if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):

@@ -30,6 +30,7 @@ def bin_packets(path: Path, records: Records, period: float, notices: list[str])
     """Periods are counted from 0 on a clock that starts with the trace, else from its first row."""
     times = records.times
     assert times is not None
+    _refuse_fractions(path, records)
     _refuse_stray(path, records)
     if backward := np.count_nonzero(np.diff(times) < 0):
         notices.append(f"put {backward:,} rows that were out of order in their place")
@@ -43,11 +44,7 @@ def bin_packets(path: Path, records: Records, period: float, notices: list[str])
 
 def bin_counts(path: Path, records: Records, period: float, notices: list[str]) -> Ints:
     """A period that lacks any of its intervals is left out, since a gap is not a zero."""
-    for row in np.flatnonzero(records.packets % 1):
-        raise InputError(
-            f"{path}, line {records.lines[row]}: {records.packets[row]:g} is not a count of "
-            "packets; choose a column of whole numbers with --count-column"
-        )
+    _refuse_fractions(path, records)
     if records.times is None:
         _check_length(path, len(records.packets), period)
         return _checked(path, records.packets)
@@ -63,6 +60,11 @@ def bin_counts(path: Path, records: Records, period: float, notices: list[str]) 
             f"{duration_text(period)}; use --period {spacing} or a whole multiple of it"
         )
     _, period_of, filled = np.unique(slots // per_period, return_inverse=True, return_counts=True)
+    if filled.max() < per_period:
+        raise InputError(
+            f"{path}: no period of {duration_text(period)} has all its rows; shorten --period, or "
+            "check --unit (a spreadsheet's date numbers need --unit day)"
+        )
     if gaps := np.count_nonzero(np.diff(slots) > 1):
         notices.append(
             f"left out {slots[-1] + 1 - len(slots):,} missing rows in {gaps:,} gaps; "
@@ -92,6 +94,14 @@ def _grid(path: Path, times: Floats, lines: Ints, period: float) -> tuple[float,
             "so mend it, or use --kind timestamps if each row is a packet"
         )
     return interval, np.concatenate([[0], np.cumsum(np.minimum(jumps, 1e11))]).astype(np.int64)
+
+
+def _refuse_fractions(path: Path, records: Records) -> None:
+    for row in np.flatnonzero(records.packets % 1):
+        raise InputError(
+            f"{path}, line {records.lines[row]}: {records.packets[row]:g} is not a count of "
+            "packets; choose a column of whole numbers with --count-column"
+        )
 
 
 def _refuse_stray(path: Path, records: Records) -> None:

@@ -16,6 +16,7 @@ from analysis.inputs.delimited import BLANKS, split_rows
 from sim.numeric import Ints
 
 _ROWS_TO_COMPARE = 30
+_TOTAL = re.compile(r'(?<=\n)"?(grand )?(total|sum)\b.*', re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ def cell_blocks(
         if last.strip() and _looks_cut(path, (previous + whole)[-20_000:], last, layout):
             notices.append(f"dropped line {line + text.count(chr(10))}, which is cut off")
             text = whole
+        text = text[:-2000] + _TOTAL.sub("total", text[-2000:])  # so that it is skipped
         if text.strip():
             lines = text.removesuffix("\n").split("\n")
             if columns := _regular_columns(text, lines, layout, places):

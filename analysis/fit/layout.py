@@ -9,7 +9,15 @@ import numpy as np
 
 from analysis.errors import InputError, quoted, suggestion
 from analysis.fit import cells
-from analysis.inputs.delimited import BLANKS, Row, is_comment, separator_of, split_rows, usual_width
+from analysis.inputs.delimited import (
+    BLANKS,
+    Row,
+    is_comment,
+    is_missing,
+    separator_of,
+    split_rows,
+    usual_width,
+)
 from analysis.inputs.quantities import SECONDS
 from sim.numeric import Floats
 
@@ -40,7 +48,7 @@ class TraceOptions:
     day_first: bool | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """`cells` are its places in a row: a date and its time of day can take several."""
 
@@ -104,11 +112,14 @@ def detect_layout(path: Path, head: list[str], options: TraceOptions) -> Layout:
     shape = Counter(_shape(row, width) for _, row in data).most_common(1)[0][0]
     first_line = next(line for line, row in data if _fits(row, shape))
     body = [row for line, row in data if line >= first_line and _fits(row, shape)]
-    columns = _columns(body, shape, _header(head[: first_line - 1], path, separator, width))
+    header_line, names = _header(head[: first_line - 1], path, separator, width)
+    # Rows between the header and the first good one are data too, and count as skipped.
+    first_line = header_line + 1 if header_line else first_line
+    columns = _columns(body, shape, names)
     reader = _Reader(path, columns, options, "".join(head[: first_line - 1]).lower())
     kind, time, amount = reader.kind_and_columns()
     packet_size = reader.packet_size(kind, amount)
-    if kind != "counts" and not packet_size:
+    if kind != "counts" and not packet_size and options.count_column is None:
         amount = None
     if time and time.decimal_comma is None:
         raise InputError(
@@ -142,9 +153,9 @@ def _is_one_column_with_decimal_commas(
     return options.kind == "intervals" or any(re.search(r",0\d", line) for line in numeric)
 
 
-def _header(lines: list[str], path: Path, separator: str, width: int) -> list[str]:
-    """The last line above the data that has a name for each column; it may be a comment."""
-    for line in reversed(lines[-50:]):
+def _header(lines: list[str], path: Path, separator: str, width: int) -> tuple[int, list[str]]:
+    """The last line above the data that names each column, and its number. It may be a comment."""
+    for number, line in list(enumerate(lines, 1))[:-51:-1]:
         bare = line.lstrip(' \t"#%/') if is_comment(line) else line
         for text, mark in (
             (bare, separator),
@@ -153,9 +164,10 @@ def _header(lines: list[str], path: Path, separator: str, width: int) -> list[st
         ):
             for _, names in split_rows(path, [text], mark):
                 is_prose = width == 1 and len(text.split()) > 3
-                if len(names) == width and not is_prose and not all(map(_is_value, names)):
-                    return [name.strip() for name in names]
-    return [""] * width
+                is_data = any(_is_value(name) or is_missing(name) for name in names)
+                if len(names) == width and not is_prose and not is_data:
+                    return number, [name.strip() for name in names]
+    return 0, [""] * width
 
 
 def _columns(body: list[list[str]], shape: tuple[bool, ...], names: list[str]) -> list[Column]:
@@ -205,6 +217,8 @@ class _Reader:
             raise InputError(f"--kind: unknown kind {quoted(kind)}: {suggestion(str(kind), KINDS)}")
         free = [c for c in self.columns if c is not count and c is not size]
         time = self._named("--time-column", options.time_column) or self._time(free, kind, count)
+        if time and time in (count, size):
+            raise self._ask(f"{time} cannot hold both the times and the amounts", "other columns")
         others = [c for c in self.columns if c is not time and not c.is_clock and c.role != "index"]
         others = [c for c in others if c.role not in ("time", "interval")]
         kind = kind or self._kind(time, others, size)
@@ -212,6 +226,8 @@ class _Reader:
             return kind, time, count or size or self._only(others, "counts", "--count-column")
         if time is None:
             raise self._ask("no column holds times", "--time-column")
+        if count:
+            return kind, time, count
         sizes = [c for c in others if c.role == "size"] or [c for c in others if not c.name]
         if not size and (options.packet_size or len(sizes) == 1):
             size = self._only(sizes or others, "sizes", "--size-column")

@@ -17,11 +17,18 @@ Row = tuple[int, list[str]]
 
 _COMMENT_MARKS = ("#", "%", "//")
 _MOST_LINES_IN_A_CELL = 5
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+(e[+-]?\d+)?)?%?", re.IGNORECASE)
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT_MARKS)
+    bare = line.lstrip(' \t"')
+    return bare.startswith(_COMMENT_MARKS) and not re.match(r"#(DIV/0!|N/A|VALUE!|REF!|NUM!)", bare)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell stands where a number should, so that its row is data and not a header."""
+    return bool(_MISSING.fullmatch(cell.strip()))
 
 
 def separator_of(lines: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.inputs.delimited import Row, separator_of, split_rows
+from analysis.inputs.delimited import Row, is_missing, separator_of, split_rows
 from analysis.inputs.quantities import number
 from analysis.inputs.text import MEGABYTE, read_text
 from analysis.inputs.tree import Node, Source
@@ -47,11 +47,11 @@ def _without_labels(rows: list[Row]) -> list[Row]:
     has_empty_corner = bool(header) and not header[0].strip()
     has_spare_column = len(rows[-1][1]) == len(rows) + 1 and _counts_up(labels)
     if (
-        all(_value(label) is None for label in labels)
+        all(_value(label) is None and not is_missing(label) for label in labels)
         or (has_empty_corner and len(rows[-1][1]) > 1)
         or (header and has_spare_column)
     ):
-        return [(line, cells[1:]) for line, cells in rows]
+        return [(line, cells[1:] or cells) for line, cells in rows]
     return rows
 
 
@@ -60,8 +60,10 @@ def _is_header_of_numbers(rows: list[Row]) -> bool:
     first, second = rows[0][1], rows[1][1]
     if _value(first[0]) is not None:
         return len(rows) == len(first) + 1 > 2 and _counts_up(first)
-    is_corner = not first[0].strip() or _value(second[0]) is not None
-    return len(rows) == len(first) or (is_corner and _counts_up(first[1:]))
+    if not first[0].strip() and first[1:] == [cells[0] for _, cells in rows[1:]]:
+        return True
+    is_corner = not first[0].strip() or _value(second[0]) is not None or len(rows) == len(first)
+    return is_corner and not is_missing(first[0]) and len(first) > 2 and _counts_up(first[1:])
 
 
 def _leading_blanks(cells: list[str]) -> int:
@@ -69,10 +71,7 @@ def _leading_blanks(cells: list[str]) -> int:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Whether most cells after a possible label hold numbers."""
-    values = [_value(cell) for cell in cells[:50] if cell.strip()]
-    values = values[1:] if len(values) > 1 and values[0] is None else values
-    return 2 * sum(value is not None for value in values) >= max(len(values), 1)
+    return any(_value(cell) is not None or is_missing(cell) for cell in cells[:50])
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, quoted
-from analysis.inputs.delimited import separator_of, split_rows
+from analysis.inputs.delimited import is_missing, separator_of, split_rows
 from analysis.inputs.matrix_file import zeros_and_ones
+from analysis.inputs.quantities import whole
 from analysis.inputs.text import MEGABYTE, text_blocks
 from sim.arrivals import MAX_BATCH
 from sim.numeric import Bools, Ints
 
 MAX_BYTES = 128 * MEGABYTE
 
-_WHOLE = re.compile(r"\s*(\d{1,9})([.,]0*)?\s*", re.ASCII)
+_NUMERIC = re.compile(r"\s*[-+.]?\d[\d.,e+-]*\s*", re.IGNORECASE)
 
 
 def read_counts(path: Path) -> Ints:
@@ -53,7 +54,7 @@ def _read(path: Path, most: int, expected: str) -> np.ndarray:
     values: list[int] = []
     width = 0
     for line, cells in split_rows(path, chain(head, lines), separator_of(head)):
-        if not width and not re.match(r"\s*[-+.]?\d[\d.,e+-]*\s*$", cells[0]):
+        if not width and not any(_NUMERIC.fullmatch(cell) or is_missing(cell) for cell in cells):
             continue  # a title or the header
         width = width or len(cells)
         if len(cells) != width:
@@ -63,11 +64,20 @@ def _read(path: Path, most: int, expected: str) -> np.ndarray:
             )
         for cell in cells:
             if cell not in known:
-                match = _WHOLE.fullmatch(cell)
-                if not match or int(match[1]) > most:
+                known[cell] = _count(cell)
+                if not 0 <= known[cell] <= most:
                     raise InputError(f"{path}, line {line}: {quoted(cell)} is not {expected}")
-                known[cell] = int(match[1])
             values.append(known[cell])
     if not values:
         raise InputError(f"{path}: no rows of numbers; write one period a row")
     return np.array(values, dtype=np.int32).reshape(-1, width)
+
+
+def _count(cell: str) -> int:
+    """−1 if it is none. 1,000 and 1.000 could be one or a thousand, so they are none."""
+    if re.fullmatch(r"\s*[1-9]\d{0,2}[.,]000\s*", cell):
+        return -1
+    try:
+        return whole({"true": "1", "false": "0"}.get(cell.strip().lower(), cell.replace(",", ".")))
+    except ValueError:
+        return -1
