@@ -54,7 +54,8 @@ FULL_CONFIG = (
         "[optimal]",
         "[optimal, {name: a, matrix: [[0], [0, 1], [0, 1, 1]]}, {thresholds: [1, 1, 1]}]",
     )
-    + "  fast: {seed: 1}\nsweep:\n  link.slots: [3, 4]\n  arrivals.scale: {from: 1, to: 2, steps: 2}\n"
+    + "  fast: {seed: 1}\n"
+    + "sweep:\n  link.slots: [3, 4]\n  arrivals.scale: {from: 1, to: 2, steps: 2}\n"
 )
 
 

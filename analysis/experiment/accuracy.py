@@ -31,7 +31,7 @@ def accuracy_rows(
             replayed = found.get("replay", Estimate(d))
             flags = [
                 *_disagreements(found),
-                *_parting(replayed, reference.probability if method else ld),
+                *_parting(replayed, reference.probability if method else ld, bool(method)),
                 *_better_rival(name, designs, outcomes, index),
             ]
             yield {
@@ -121,7 +121,7 @@ def _disagreements(found: dict[str, Estimate]) -> Iterator[str]:
             )
 
 
-def _parting(replayed: Estimate, model: float) -> Iterator[str]:
+def _parting(replayed: Estimate, model: float, is_checked: bool) -> Iterator[str]:
     """Where the recording is long enough to tell, whether it contradicts the model."""
     expected = model * replayed.packets / replayed.replications
     seen = replayed.late_packets / replayed.replications
@@ -133,6 +133,8 @@ def _parting(replayed: Estimate, model: float) -> Iterator[str]:
         cause = "the recording is smoother than the model, or too short to hold its rare bursts"
     else:
         return
+    if not is_checked:
+        cause += "; or else LD is off, which method exact would show"
     shown = f"{replayed.probability:.3g}" if seen else "no late packet"
     yield f"replay ({shown}) parts from the model ({model:.3g}): {cause}"
 

@@ -11,7 +11,7 @@ from sim.arrivals import MAX_BATCH
 from sim.numeric import Ints, snap
 from sim.scenario import stopping_nodes
 
-_EVENTS_TO_SEE = 100
+_EVENTS_TO_SEE = 10
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from analysis.errors import InputError
 from analysis.fit import cells
 from analysis.fit.binning import Records, bin_counts, bin_packets
 from analysis.fit.cell_blocks import CellBlock, cell_blocks
-from analysis.fit.layout import Column, Layout, TraceOptions, detect_layout
+from analysis.fit.columns import Column
+from analysis.fit.layout import Layout, TraceOptions, detect_layout
 from analysis.inputs.quantities import duration_text
 from analysis.inputs.text import MEGABYTE, text_blocks
 from sim.numeric import Floats, Ints

@@ -1,0 +1,55 @@
+"""What a released version stored, or offered to programs, keeps working."""
+
+import inspect
+import json
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import analysis
+from analysis.results import COLUMNS
+
+HERE = Path(__file__).parent
+STORED = HERE / "stored/format_1"
+PUBLIC = json.loads((HERE / "public_names.json").read_text())
+
+
+def test_a_result_folder_of_format_1_opens_whole():
+    results = analysis.load(STORED / "results")
+    for name in COLUMNS:
+        stored = pd.read_csv(STORED / f"results/{name}.csv")
+        assert len(stored) and getattr(results, name)[list(stored)].shape == stored.shape
+    assert results.policies["policy"].tolist() == ["optimal", "=eager"] * 2
+    assert results.policy("=eager", point=1).thresholds == (1, 1, 1, 1)
+    assert len(results.packets) == results.delays.query("method == 'simpy'")["packets"].sum()
+
+
+def test_its_report_can_be_redrawn(dsaq):
+    shutil.copytree(STORED / "results", "copy")
+    assert dsaq("report", "copy").status == 0
+    assert "=eager" in Path("copy/report.html").read_text()
+
+
+@pytest.mark.parametrize("config", ["results/config.yaml", "experiment.yaml"])
+def test_its_config_and_its_fitted_sections_give_the_same_numbers(config):
+    stored, again = analysis.load(STORED / "results").tail, analysis.run(STORED / config, workers=1).tail
+    is_solved = stored["method"].isin(["ld", "exact"])
+    assert again[is_solved]["probability"].tolist() == pytest.approx(stored[is_solved]["probability"].tolist(), rel=1e-9)
+
+
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    (tmp_path / "run.json").write_text('{"program": "dsaq", "format_version": 2}')
+    with pytest.raises(analysis.InputError, match="upgrade dsaq"):
+        analysis.load(tmp_path)
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_public_names_keep_their_arguments(package):
+    module = import_module(package)
+    assert set(module.__all__) == set(PUBLIC[package]), "add new public names to public_names.json"
+    for name, arguments in PUBLIC[package].items():
+        if arguments:
+            assert list(inspect.signature(getattr(module, name)).parameters)[: len(arguments)] == arguments
