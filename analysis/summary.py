@@ -152,7 +152,10 @@ def _estimate(row: dict[str, Any]) -> str:
     if math.isnan(row["ci_low"]):
         return probability(value) + (" (rough)" if "no interval" in row["note"] else "")
     width = max(row["ci_high"] - value, value - row["ci_low"]) / value
-    return f"{probability(value)} ±{width * 100:.{2 if width < 0.995 else 4}g}%"
+    if width < 0.3:
+        return f"{probability(value)} ±{width * 100:.2g}%"
+    factor = max(row["ci_high"] / value, value / max(row["ci_low"], 1e-300))
+    return f"{probability(value)} ×/÷{factor:.{2 if factor < 99 else 3}g}"
 
 
 def _shortened(thresholds: str) -> str:

@@ -9,7 +9,7 @@ from scipy.stats import poisson
 from systems import PAPER_CHAIN, WITH_EXACT, Case, arrival_chains, links
 
 from analysis.optimize import optimal
-from analysis.theory import ExactDelay, OutOfReachError
+from analysis.theory import ExactDelay, OutOfReachError, rare_tail
 from sim import Arrivals, Link, Policy, Scenario, fast, service_law
 
 
@@ -73,6 +73,16 @@ def test_poisson_batches_far_below_a_sure_capacity():
     sizes = np.arange(19, 60)
     assert delay.tail(1) == pytest.approx(
         (sizes - 18) @ poisson.pmf(sizes, 0.25) / 0.25, rel=1e-9, abs=0
+    )
+
+
+def test_long_bursts_that_barely_overload_a_steady_link():
+    arrivals = Arrivals([[0.999, 0.001], [0.001, 0.999]], [0, 45.5])
+    service = service_law(Link(1, 1, slots=46), Policy([[0]]))
+    sampled = rare_tail(arrivals, service, 2)
+    assert (
+        abs(ExactDelay(arrivals, service).tail(2) - sampled.probability)
+        < 4 * sampled.standard_error
     )
 
 

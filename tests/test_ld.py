@@ -44,6 +44,16 @@ def test_the_arrival_exponent_keeps_its_digits_at_any_theta(theta):
     assert found == pytest.approx(float(expected), rel=1e-12, abs=0)
 
 
+def test_a_trickle_of_poisson_packets_round_a_cycle_is_as_if_from_one_state():
+    link, cycle = Link(12, 0.5, slots=13, packets_per_slot=50), [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+    service = service_law(link, throughput(link))
+    three, one = (
+        ld_exponent(Arrivals(chain, [1e-25] * len(chain), batch="poisson"), service).theta
+        for chain in (cycle, [[1]])
+    )
+    assert three == pytest.approx(one, rel=1e-9)
+
+
 def test_a_thousand_channels_do_not_underflow():
     link = Link(1000, 0.55)
     scale = 0.2 * service_law(link, throughput(link)).mean / 2

@@ -21,7 +21,9 @@ def words(text):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(sh|python)\n", page.read_text())], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if re.search("```(sh|python)\n", page.read_text())],
+    ids=lambda p: p.name,
 )
 def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys):
     printed = ""
@@ -56,13 +58,22 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_has_every_key_column_and_option():
-    config, results, commands = ((ROOT / f"docs/{n}.md").read_text() for n in ("config", "results", "commands"))
-    sections = {"": Config, "link.": LinkSection, "arrivals.": ArrivalsSection, "simulation.": MethodSettings}
+    config, results, commands = (
+        (ROOT / f"docs/{n}.md").read_text() for n in ("config", "results", "commands")
+    )
+    sections = {
+        "": Config,
+        "link.": LinkSection,
+        "arrivals.": ArrivalsSection,
+        "simulation.": MethodSettings,
+    }
     for prefix, section in sections.items():
         assert [key for key in section.model_fields if f"| `{prefix}{key}" not in config] == []
     for table, columns in COLUMNS.items():
         assert f"| `{table}.csv` | `{', '.join(columns)}` |" in results
     group = typer.main.get_command(app)
     for command in (*group.commands.values(), *group.commands["fit"].commands.values()):
-        options = [name for parameter in command.params for name in parameter.opts if name[0] == "-"]
+        options = [
+            name for parameter in command.params for name in parameter.opts if name[0] == "-"
+        ]
         assert [name for name in (command.name, *options) if name not in commands] == []

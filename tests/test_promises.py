@@ -35,9 +35,20 @@ def test_its_report_can_be_redrawn(dsaq):
 
 @pytest.mark.parametrize("config", ["results/config.yaml", "experiment.yaml"])
 def test_its_config_and_its_fitted_sections_give_the_same_numbers(config):
-    stored, again = analysis.load(STORED / "results").tail, analysis.run(STORED / config, workers=1).tail
+    stored, again = (
+        analysis.load(STORED / "results").tail,
+        analysis.run(STORED / config, workers=1).tail,
+    )
     is_solved = stored["method"].isin(["ld", "exact"])
-    assert again[is_solved]["probability"].tolist() == pytest.approx(stored[is_solved]["probability"].tolist(), rel=1e-9)
+    assert again[is_solved]["probability"].tolist() == pytest.approx(
+        stored[is_solved]["probability"].tolist(), rel=1e-9
+    )
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_its_folder_is_known_as_the_same_experiment(dsaq):
+    shutil.copytree(STORED / "results", "copy")
+    assert dsaq("run", STORED / "experiment.yaml", "--out", "copy").status == 0
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
@@ -52,4 +63,7 @@ def test_public_names_keep_their_arguments(package):
     assert set(module.__all__) == set(PUBLIC[package]), "add new public names to public_names.json"
     for name, arguments in PUBLIC[package].items():
         if arguments:
-            assert list(inspect.signature(getattr(module, name)).parameters)[: len(arguments)] == arguments
+            assert (
+                list(inspect.signature(getattr(module, name)).parameters)[: len(arguments)]
+                == arguments
+            )

@@ -100,7 +100,7 @@ class _Search:
                 floor = tail(self._policy(least), least) if least > 1e-200 else 1.0
                 note = (
                     f"no load meets this target: the floor is {floor:.4g}, since even a lone "
-                    "packet waits while the channels are busy; raise d_max or the target"
+                    "packet waits for an idle channel; raise d_max or the target"
                 )
         except OutOfReachError as error:
             note = f"skipped: {str(error).removesuffix(': use method rare')}"

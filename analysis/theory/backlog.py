@@ -9,6 +9,7 @@ from sim.compiled import kernel
 from sim.numeric import ROUNDING, Floats
 
 _MOST_WORK = 1e10
+_CALL_COST = 300
 _MOST_ENTRIES = 30_000_000
 
 
@@ -41,7 +42,7 @@ class Backlog:
             steps = np.array([np.convolve(pmf, falling) for pmf in self.batch_pmfs])
             walk = steps.T[: largest_fall + largest_rise + 1, :, None] * arrivals.transition
             up, down = walk[largest_fall + 1 :], walk[largest_fall::-1]
-            solved = ladder.factorise(up, down, arrivals.stationary)
+            solved = ladder.factorise(up, down, arrivals.stationary, theta if self.can_tilt else 0)
             self._rises = solved.rises
             self.error = max(solved.change, self._root_mismatch())
         # [i, j − 1] is P(A ≥ j | i) / E A: the weight of place j in a batch.
@@ -68,9 +69,12 @@ class Backlog:
         pairs = zip(tails.T, places, strict=True)
         return np.sum([np.convolve(tail, place, "valid") for tail, place in pairs], axis=0)
 
+    def work(self, levels: int) -> int:
+        """The multiplications that a tail of so many levels takes, calls counted."""
+        return levels * (self._rises.size + self._places.size + _CALL_COST)
+
     def _recur(self, rises: Floats, theta: float, levels: int) -> Floats:
-        work = levels * (rises.size + self._places.size)
-        if work > _MOST_WORK or levels * len(self._stationary) > _MOST_ENTRIES:
+        if self.work(levels) > _MOST_WORK or levels * len(self._stationary) > _MOST_ENTRIES:
             raise OutOfReachError("this delay is too deep for exact at this load: use method rare")
         tails = np.zeros((len(rises) + levels, len(self._stationary)))
         tails[: len(rises)] = np.exp(theta * np.arange(-len(rises), 0))[:, None] * self._stationary
@@ -80,8 +84,7 @@ class Backlog:
     def _root_mismatch(self) -> float:
         if not self.can_tilt:
             return 0.0
-        tilted = _tilt(self._rises, self._theta).sum(axis=0)
-        return abs(float(np.abs(np.linalg.eigvals(tilted)).max()) - 1)
+        return abs(ladder.tilted_radius(self._rises, self._theta) - 1)
 
     def _clockwork_rises(self, arrivals: Arrivals, capacity: int) -> Floats:
         """At load 1 with a bounded backlog, every cycle balances, so the state fixes Q."""

@@ -18,6 +18,7 @@ FLOOR = 1e-250
 
 _MOST_ERROR = 1e-9
 _MOST_PRODUCTS = 4e9
+_MOST_LIMIT_WORK = 1e9
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class ExactDelay:
         self._capacities = {0: _Capacity(0, np.ones(1)), 1: one}
         self._sums: dict[tuple[int, int], float] = {}
         self._place_tail: Floats = np.empty(0)
+        self._tilted_tail: Floats = np.empty(0)
 
     @property
     def error(self) -> float:
@@ -129,15 +131,15 @@ class ExactDelay:
         stride = int(self._service.capacity[self._service.capacity > 0].min())
         offset = int(self._service.capacity.min())
         far, previous = stride * math.ceil(4 * possible[-1] / stride), math.nan
-        while True:
-            try:
-                places = self._backlog.place_tail(far + offset + parts.max() + 1, tilted=True)
-            except OutOfReachError:
-                return math.nan
+        while self._backlog.work(levels := far + offset + int(parts.max()) + 1) < _MOST_LIMIT_WORK:
+            if levels > len(self._tilted_tail):
+                self._tilted_tail = self._backlog.place_tail(levels + levels // 8, tilted=True)
+            places = self._tilted_tail
             now, period_on = (np.exp(logs) @ places[far + at + parts] for at in (0, offset))
             if abs(now - previous) <= 1e-7 * now:
                 return float(1 / now) if now and abs(period_on / now - 1) < 1e-4 else math.nan
             far, previous = 2 * far, now
+        return math.nan
 
     def _sum(self, periods: int, rest: int) -> float:
         if (periods, rest) not in self._sums:

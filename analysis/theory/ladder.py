@@ -23,6 +23,7 @@ _MOST_ENTRIES = 2_000_000
 _CALL_COST = 2e4
 """One numpy call, in multiplications."""
 _SETTLED = 2e-14
+_GOOD_ENOUGH = 1e-11
 _HISTORY = 12
 _TINY = 1e-280
 
@@ -44,25 +45,50 @@ def check_size(states: int, largest_rise: int, largest_fall: int) -> None:
         )
 
 
-def factorise(up: Floats, down: Floats, stationary: Floats) -> Ladder:
+def factorise(up: Floats, down: Floats, stationary: Floats, theta: float) -> Ladder:
     """Solve for R, given `up[y − 1]` = F(y) and `down[x]` = F(−x) of a walk that drifts down.
 
     Plain sweeps slow down as the load nears 1. Scaling G to be stochastic removes the slowest
-    mode, and Anderson mixing the others.
+    mode, and Anderson mixing the others. Where long bursts barely overload a steady link, that can
+    overshoot and run away; a second try then holds R down by its radius at `theta`, θ* or less.
     """
-    sweeps = int(min(_MOST_WORK / _work(up.shape[1], len(up), len(down)), 1000))
+    sweeps = int(min(_MOST_WORK / _work(up.shape[1], len(up), len(down)) / 2, 500))
     # Guess that a rise comes back in the chain's steady state. Guessing the same state would
     # start a long overloaded burst beside a false solution, and take thousands of sweeps.
     landing = stationary @ down
     falls = down + up.sum(axis=(0, 2))[:, None] * (landing / landing.sum())[:, None, :]
+    best = Ladder(up, np.inf)
+    for rein in (None, theta):
+        with np.errstate(over="ignore", invalid="ignore"):
+            best = min(
+                best, _iterate(up, down, falls, sweeps, rein), key=lambda found: found.change
+            )
+        if best.change < _GOOD_ENOUGH:
+            break
+    return best
+
+
+def tilted_radius(rises: Floats, theta: float) -> float:
+    """The spectral radius of Σ R(y)·e^{θy}, which is 1 at θ*."""
+    weights = np.exp(theta * np.arange(1, len(rises) + 1))
+    return float(np.abs(np.linalg.eigvals(np.tensordot(weights, rises, 1))).max())
+
+
+def _iterate(up: Floats, down: Floats, falls: Floats, sweeps: int, rein: float | None) -> Ladder:
     mixer = _Anderson()
     best, stalled = Ladder(up, np.inf), 0
     for _ in range(sweeps):
         rises = _solve_rises(up, falls)
-        swept = _solve_falls(down, rises)
+        if not np.isfinite(rises).all():
+            break
+        swept = _solve_falls(
+            down, rises if rein is None else rises / max(tilted_radius(rises, rein), 1)
+        )
         change = float((np.abs(swept - falls) / np.maximum(swept, _TINY)).max())
         best, stalled = (Ladder(rises, change), 0) if change < best.change else (best, stalled + 1)
-        if change < _SETTLED or (best.change < 1e-11 and stalled > 3):
+        if change < _SETTLED or (best.change < _GOOD_ENOUGH and stalled > 3):
+            break
+        if not np.isfinite(swept).all():
             break
         falls = _stochastic(mixer.mix(falls, _stochastic(swept)))
     return best

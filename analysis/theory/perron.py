@@ -15,7 +15,7 @@ def log_perron(transition: Floats, stationary: Floats, log_weight: Floats) -> fl
     if log_weight.max() < 1:
         return _near_zero(transition, stationary, np.expm1(log_weight))
     level, _, balanced = _balance(transition, log_weight)
-    return level + math.log(np.linalg.eigvals(balanced).real.max())
+    return level + math.log(max(np.linalg.eigvals(balanced).real.max(), 1))
 
 
 def log_perron_vector(transition: Floats, log_weight: Floats) -> Floats:
@@ -58,7 +58,8 @@ def _balance(transition: Floats, log_weight: Floats) -> tuple[float, Floats, Flo
         logs = np.log(transition) + log_weight
     level = _karp(logs)
     potential = _best_walks(logs - level).max(axis=0)
-    return level, potential, np.exp(logs - level + potential - potential[:, None])
+    # With weights past 1e16, rounding alone would lift entries above 1.
+    return level, potential, np.exp(np.minimum(logs - level + potential - potential[:, None], 0))
 
 
 def _karp(edges: Floats) -> float:
