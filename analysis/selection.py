@@ -59,9 +59,15 @@ def coinciding_policies(results: Results, point: int) -> list[list[str]]:
     return list(groups.values())
 
 
+def usable(tail: pd.DataFrame) -> pd.DataFrame:
+    """The rows that an answer may rest on: not the paper's slip, nor weights that drew a warning."""
+    is_doubted = (tail["method"] == "rare") & tail["ci_low"].isna()
+    return tail[tail["probability"].notna() & (tail["method"] != "ld_as_printed") & ~is_doubted]
+
+
 def best_method(tail: pd.DataFrame) -> str:
     """The most trustworthy method that gives a value in at least half as many rows as any."""
-    counts = tail[tail["probability"].notna()]["method"].value_counts()
+    counts = usable(tail)["method"].value_counts()
     found = [method for method in REFERENCES if method in counts]
     enough = [method for method in found if 2 * counts[method] >= counts[found].max()]
     others = [method for method in ("ld", "replay") if method in counts]

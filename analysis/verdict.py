@@ -76,8 +76,9 @@ def _ranking(policies: pd.DataFrame) -> str:
         behaviour = "the backlog is bounded (θ* = ∞), so long delays never occur"
     else:
         rate = first["decay_rate"]
-        fall = f"{math.exp(rate):.3g}-fold" if 0.7 < rate < 700 else f"by {-math.expm1(-rate):.2%}"
-        behaviour = f"the tail falls {fall} with each period of delay (θ* = {first['theta']:.4g})"
+        fall = f"{math.exp(rate):.3g}-fold" if rate < 700 else f"by a factor e^{rate:.0f}"
+        fall = fall if rate > 0.7 else f"by {-100 * math.expm1(-rate):.3g}%"
+        behaviour = f"the far tail falls {fall} a period (θ* = {first['theta']:.4g})"
     opening = f"The best decay rate belongs to {names}:" if len(policies) > 1 else f"Under {names},"
     return f"{opening} at load {first['load']:.3g} {behaviour}."
 
@@ -85,13 +86,13 @@ def _ranking(policies: pd.DataFrame) -> str:
 def _sentence(results: Results, d: float) -> str:
     tail = selection.rows_at(results.tail, d_max=d)
     stable = results.policies[results.policies["theta"] > 0]["policy"]
-    tail = tail[tail["policy"].isin(stable)]
+    tail = selection.usable(tail[tail["policy"].isin(stable)])
     # A policy that showed no late packet may be the best, so only a method that rates all can rank.
-    whole = tail.groupby("method")["probability"].transform(lambda values: values.notna().all())
+    tail = tail[tail.groupby("method")["policy"].transform("size") == len(stable)]
     opening = f"At D_max = {delay(d, results.info['period_seconds'])}"
-    if not whole.any():
+    if tail.empty:
         return f"{opening}, no method gives a probability for every policy; see the warnings."
-    method = selection.best_method(tail[whole.astype(bool)])
+    method = selection.best_method(tail)
     rated = selection.rows_at(tail, method=method).sort_values("probability", kind="stable")
     best = rated.iloc[0]
     is_tied = rated["probability"] <= best["probability"] * (1 + 1e-9)
@@ -105,6 +106,10 @@ def _sentence(results: Results, d: float) -> str:
     if check["replay"] > 0 and method != "replay":
         replayed = f" Replaying the recording gives {probability(check['replay'])}."
     how_often = _how_often(best["probability"])
+    if method not in ("ld", "exact") and math.isnan(best["ci_low"]):
+        how_often = f"very roughly {how_often}"
+    elif method == "ld":
+        how_often = f"LD estimates that {how_often}"
     return f"{opening}, {how_often} {who} ({method}). {check['verdict']}{replayed}"
 
 
@@ -134,7 +139,7 @@ def _sweep_sentence(results: Results, d: float) -> str:
     tail = selection.rows_at(results.tail, d_max=d, policy=name)
     tail = tail[tail["point"].isin(own[own["theta"] > 0]["point"])]
     method = selection.best_method(tail)
-    values = selection.rows_at(tail, method=method)["probability"].dropna()
+    values = selection.rows_at(selection.usable(tail), method=method)["probability"]
     opening = f"At D_max = {delay(d, results.info['period_seconds'])}"
     if values.empty:
         return f"{opening}, no method gives a probability; see the warnings."

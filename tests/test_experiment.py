@@ -96,6 +96,14 @@ def test_without_exact_the_reference_is_the_next_best():
     assert row["measured_decay_rate"] == pytest.approx(row["predicted_decay_rate"], rel=0.1)
 
 
+def test_the_answer_rests_neither_on_doubtful_weights_nor_on_the_papers_slip():
+    results = run(methods=["ld", "rare"], d_max=[2, 300], simulation=QUICK | {"walks": 100})
+    assert "cannot be trusted" in one(results.tail, method="rare", d_max=2)["note"]
+    assert set(results.accuracy["reference"]) == {""} and results.curves.empty
+    _, shallow, deep = verdict.answer(results)
+    assert "LD estimates that 1 packet in 410" in shallow and "no method gives" in deep
+
+
 def test_methods_that_disagree_are_flagged():
     cold = {"periods": 20, "warmup": 0, "replications": 100, "seed": 1}
     assert (

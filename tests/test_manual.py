@@ -25,7 +25,9 @@ def words(text):
     [page for page in PAGES if re.search("```(sh|python)\n", page.read_text())],
     ids=lambda p: p.name,
 )
-def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys):
+def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys, request):
+    if page.name not in ("tutorial.md", "measurements.md"):
+        request.getfixturevalue("no_figures")
     printed = ""
     for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "yaml":

@@ -1,9 +1,10 @@
 """Importance sampling."""
 
 import pytest
-from systems import WITH_EXACT, Case
+from systems import PAPER_CHAIN, WITH_EXACT, Case
 
-from analysis.theory import OutOfReachError, rare_tail
+from analysis.optimize import throughput
+from analysis.theory import ExactDelay, OutOfReachError, rare_tail
 from sim import Arrivals, Link, Policy, service_law
 
 
@@ -15,6 +16,21 @@ def test_reference_values_within_four_standard_errors_of_under_two_percent(name)
         assert not found.warning
         assert abs(found.probability - expected) <= 4 * found.standard_error + 1e-12 * expected
         assert found.standard_error < 0.02 * expected
+
+
+@pytest.mark.parametrize(
+    ("channels", "p_idle", "scale", "batch"), [(30, 0.9, 30, "constant"), (10, 0.97, 1, "poisson")]
+)
+def test_good_channels_where_a_packet_is_late_behind_its_own_batch(channels, p_idle, scale, batch):
+    link, arrivals = (
+        Link(channels, p_idle),
+        Arrivals(PAPER_CHAIN, range(5), batch=batch, scale=scale),
+    )
+    service = service_law(link, throughput(link))
+    for d in (0.8, 1, 2):
+        found, expected = rare_tail(arrivals, service, d), ExactDelay(arrivals, service).tail(d)
+        assert not found.warning
+        assert abs(found.probability - expected) < 4 * found.standard_error < 0.2 * expected
 
 
 def test_too_few_walks_draw_a_warning():

@@ -61,7 +61,8 @@ def _trusted(found: dict[str, Estimate]) -> dict[str, Estimate]:
 
 
 def _best_reference(found: dict[str, Estimate]) -> tuple[str, Estimate]:
-    rough = {m: found[m] for m in REFERENCES if m in found and found[m].probability > 0}
+    # A few late packets give the order of magnitude; a few heavy weights may not.
+    rough = {m: found[m] for m in REFERENCES if m in found and found[m].late_packets > 0}
     return next(iter((_trusted(found) or rough).items()), ("", Estimate(math.nan)))
 
 

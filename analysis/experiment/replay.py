@@ -80,11 +80,13 @@ class Replay(Simulation):
     def remark(self, cell: Cell, estimate: Estimate) -> str:
         counts, states = cell.traces.counts, cell.traces.channel_states
         length = min(len(trace) for trace in (counts, states) if trace is not None)
-        depth = f"{min(_EVENTS_TO_SEE / length, 1):.0e}".replace("e-0", "e-").replace("e+00", "")
-        remark = (
-            f"a recording of {length:,} periods shows a tail down to about {depth}, "
-            "and only the bursts that it happened to catch"
-        )
+        depth = f"{_EVENTS_TO_SEE / length:.0e}".replace("e-0", "e-")
+        remark = f"a recording of {length:,} periods is too short to show a tail"
+        if length > 2 * _EVENTS_TO_SEE:
+            remark = (
+                f"a recording of {length:,} periods shows a tail down to about {depth}, "
+                "and only the bursts that it happened to catch"
+            )
         if not np.isnan(estimate.ci_low):
             remark += "; the interval is for this recording, not for another"
         return remark

@@ -73,7 +73,7 @@ def rare(cell: Cell) -> Outcome:
     curve = [
         (d, estimate.probability, estimate.ci_low, estimate.ci_high)
         for d, estimate in sorted(found.items())
-        if estimate.probability > 0
+        if estimate.ci_high > 0
     ]
     return Outcome([found[d] for d in cell.d_max], curve)
 
@@ -94,7 +94,8 @@ def _rare_estimate(cell: Cell, d: float) -> Estimate:
 
     found, note = walk(settings.walks), ""
     if found.probability < 1e-300:
-        return Estimate(d, note="below 1e-300: too small to store")
+        doubt = f", but {found.warning}" if found.warning else ""
+        return Estimate(d, note=f"below 1e-300: too small to store{doubt}")
     most = found.walks * settings.max_replications
     while settings.precision and d in cell.d_max:
         excess = (found.interval[1] / found.probability - 1) / settings.precision

@@ -126,7 +126,10 @@ def _tail(
 ) -> tuple[pd.DataFrame, str, float]:
     tail, d_max = _slice(results, results.tail, d_max, point, free)
     method = method or selection.best_method(tail)
-    return selection.rows_at(tail, method=method), method, d_max
+    tail = selection.rows_at(tail, method=method)
+    if method == "rare":  # weights that drew a warning are not drawn
+        tail = tail.assign(probability=tail["probability"].where(tail["ci_low"].notna()))
+    return tail, method, d_max
 
 
 def _slice(

@@ -60,9 +60,8 @@ def factorise(up: Floats, down: Floats, stationary: Floats, theta: float) -> Lad
     best = Ladder(up, np.inf)
     for rein in (None, theta):
         with np.errstate(over="ignore", invalid="ignore"):
-            best = min(
-                best, _iterate(up, down, falls, sweeps, rein), key=lambda found: found.change
-            )
+            found = _iterate(up, down, falls, sweeps, rein)
+        best = found if found.change < best.change else best
         if best.change < _GOOD_ENOUGH:
             break
     return best

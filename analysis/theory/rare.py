@@ -24,7 +24,9 @@ __all__ = ["RareEstimate", "rare_tail"]
 _DEFAULT_STEPS = 6e6
 _DEFAULT_WALKS = (4_000, 1_000_000)
 _MOST_STEPS_PER_WALK = 1e6
-_STEPS_PER_CALL = 2e6
+_STEPS_PER_CALL, _WALKS_PER_CALL = 2e6, 100_000
+_MOST_REACH_OF_ONE_TILT = 10
+_MOST_TILTS = 60
 _LEAST_EFFECTIVE_SIZE = 400
 _LARGEST_VARIANCE_SHARE = 0.25
 
@@ -83,8 +85,10 @@ def rare_tail(
     with np.errstate(divide="ignore"):
         tilted_chain = np.log(backward) + log_phi + log_h
     part = service.capacity_within(rest)
-    tilted_part = service.log_probability - theta * part
-    tilted_whole = service.log_probability - theta * service.capacity
+    tilts = _capacity_tilts(theta, float(log_phi.max()))
+    tilted_part = service.log_probability - np.outer(tilts, part)
+    tilted_whole = service.log_probability - np.outer(tilts, service.capacity)
+    log_norms = logsumexp(tilted_part, axis=1) + periods * logsumexp(tilted_whole, axis=1)
     log_tag, log_tag_weight = _tags(arrivals, log_pmfs, theta, log_h)
 
     steps = periods + _steps_to_cross(
@@ -97,17 +101,38 @@ def rare_tail(
     walks = walks or int(np.clip(_DEFAULT_STEPS / steps, *_DEFAULT_WALKS))
     tables = (
         _laws(log_tag.reshape(1, -1), np.arange(log_tag.size)),
-        _laws(tilted_part[None], part),
-        _laws(tilted_whole[None], service.capacity),
+        _laws(tilted_part, part),
+        _laws(tilted_whole, service.capacity),
         _laws(tilted_chain, np.arange(arrivals.states)),
         _laws(tilted_batches, sizes),
     )
     rng, moments = Generator(SFC64(seed)), _Moments()
-    per_call = math.ceil(_STEPS_PER_CALL / steps)
+    per_call = min(math.ceil(_STEPS_PER_CALL / steps), _WALKS_PER_CALL)
     for done in range(0, walks, per_call):
         count = min(per_call, walks - done)
-        moments.add(_log_weights(rng, count, periods, theta, log_tag_weight, log_h, *tables))
-    return moments.estimate(logsumexp(tilted_part) - exponent.decay_rate * periods)
+        logs, capacity = _walks(rng, count, periods, theta, log_tag_weight, log_h, *tables)
+        moments.add(logs - _log_mixture(capacity, tilts, log_norms))
+    return moments.estimate(log_norms[0])
+
+
+def _capacity_tilts(theta: float, reach: float) -> Floats:
+    """The tilts that C(d) is drawn under, θ* first. `reach` is the largest log E e^{θ*A}.
+
+    Where that is large, a packet is mostly late behind its own batch, with a C(d) that θ* would
+    never draw. Half the walks then take milder tilts, down to none.
+    """
+    milder = 0 if reach < _MOST_REACH_OF_ONE_TILT else min(math.ceil(reach / 3), _MOST_TILTS)
+    return theta * np.linspace(1, 0, milder + 1) ** 2
+
+
+def _log_mixture(capacity: Ints, tilts: Floats, log_norms: Floats) -> Floats:
+    """log of how much likelier each C(d) is under the mixture of tilts than under θ* alone."""
+    if len(tilts) == 1:
+        return np.zeros(len(capacity))
+    values, of_walk = np.unique(capacity, return_inverse=True)
+    shares = np.append(0.5, np.full(len(tilts) - 1, 0.5 / (len(tilts) - 1)))
+    logs = np.outer(values, tilts[0] - tilts) + log_norms[0] - log_norms
+    return logsumexp(logs, b=shares, axis=1)[of_walk]
 
 
 def _tags(
@@ -135,8 +160,8 @@ def _steps_to_cross(
     long_run = np.linalg.matrix_power((moves + np.eye(len(moves))) / 2, 2**30).mean(axis=0)
     pmfs = np.exp(batches - logsumexp(batches, axis=1, keepdims=True))
     arriving = long_run @ pmfs @ np.arange(pmfs.shape[1])
-    leaving = np.exp(whole - logsumexp(whole)) @ capacity
-    return float(3 + (periods + 1) * leaving / max(arriving - leaving, 1e-300))
+    leaving = np.exp(whole - logsumexp(whole, axis=1, keepdims=True)) @ capacity
+    return float(3 + (periods + 1) * leaving.mean() / max(arriving - leaving[0], 1e-300))
 
 
 def _laws(log_weights: Floats, values: Ints) -> _Laws:
@@ -187,7 +212,7 @@ def _draw(rng: Generator, laws: _Laws, row: int) -> int:
 
 
 @kernel
-def _log_weights(
+def _walks(
     rng: Generator,
     walks: int,
     periods: int,
@@ -199,16 +224,20 @@ def _log_weights(
     whole: _Laws,
     chain: _Laws,
     batches: _Laws,
-) -> Floats:
-    logs = np.empty(walks)
+) -> tuple[Floats, Ints]:
+    """Each walk's log-weight as if tilted by θ* alone, and its C(d)."""
+    logs, capacity = np.empty(walks), np.empty(walks, dtype=np.int64)
+    milder = len(whole.cumulative) - 1
     for walk in range(walks):
         state, place = divmod(_draw(rng, tags, 0), log_tag_weight.shape[1])
         logs[walk] = log_tag_weight[state, place]
-        position = place + 1 - _draw(rng, part, 0)
+        tilt = max(int(rng.random() * 2 * milder) - milder + 1, 0) if milder else 0
+        capacity[walk] = _draw(rng, part, tilt)
         for _ in range(periods):
-            position -= _draw(rng, whole, 0)
+            capacity[walk] += _draw(rng, whole, tilt)
+        position = place + 1 - capacity[walk]
         while position <= 0:
             state = _draw(rng, chain, state)
             position += _draw(rng, batches, state) - _draw(rng, whole, 0)
         logs[walk] -= log_h[state] + theta * position
-    return logs
+    return logs, capacity
