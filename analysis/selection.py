@@ -60,7 +60,7 @@ def coinciding_policies(results: Results, point: int) -> list[list[str]]:
 
 
 def usable(tail: pd.DataFrame) -> pd.DataFrame:
-    """The rows that an answer may rest on: not the paper's slip, nor weights that drew a warning."""
+    """The rows that an answer may rest on: not the paper's slip, nor doubtful weights."""
     is_doubted = (tail["method"] == "rare") & tail["ci_low"].isna()
     return tail[tail["probability"].notna() & (tail["method"] != "ld_as_printed") & ~is_doubted]
 

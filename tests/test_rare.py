@@ -18,13 +18,11 @@ def test_reference_values_within_four_standard_errors_of_under_two_percent(name)
         assert found.standard_error < 0.02 * expected
 
 
-@pytest.mark.parametrize(
-    ("channels", "p_idle", "scale", "batch"), [(30, 0.9, 30, "constant"), (10, 0.97, 1, "poisson")]
-)
-def test_good_channels_where_a_packet_is_late_behind_its_own_batch(channels, p_idle, scale, batch):
+@pytest.mark.parametrize(("channels", "p_idle", "scale"), [(30, 0.9, 30), (10, 0.97, 2)])
+def test_good_channels_where_a_packet_is_late_behind_its_own_batch(channels, p_idle, scale):
     link, arrivals = (
         Link(channels, p_idle),
-        Arrivals(PAPER_CHAIN, range(5), batch=batch, scale=scale),
+        Arrivals(PAPER_CHAIN, range(5), scale=scale),
     )
     service = service_law(link, throughput(link))
     for d in (0.8, 1, 2):

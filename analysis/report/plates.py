@@ -46,8 +46,8 @@ def plates_of(results: Results) -> Iterator[Plate]:
         yield Plate(
             "ld_accuracy",
             "How far LD is off",
-            f"Far out LD has the right slope, so its error tends to a constant factor.{at} Within a period "
-            "the ratio swings, as nothing is sent while the radio senses.",
+            f"Far out, LD's error tends to a constant factor.{at} Within a period the ratio "
+            "swings, as nothing is sent while the radio senses.",
             [partial(report.ld_accuracy, results, point=point)],
         )
     yield Plate(

@@ -109,7 +109,7 @@ def ratio_axis(ax: Axes) -> None:
     """A y axis round 1, logarithmic where the ratios differ much."""
     ax.axhline(1, color=GREY, linewidth=0.8, zorder=1)
     low, high = min(ax.dataLim.y0, 1), max(ax.dataLim.y1, 1)
-    if high < 4 * low:
+    if high < 10 * low:
         ax.ticklabel_format(axis="y", useOffset=False)
         return
     ax.set_yscale("log")
