@@ -71,6 +71,16 @@ def test_optimize_prints_matrices_or_the_rows_of_policies_csv(dsaq):
     assert (rows[0]["load"], rows[2]["note"]) == ("inf", None)
 
 
+def test_a_narrow_terminal_wraps_cells_between_words(dsaq, monkeypatch):
+    monkeypatch.setattr("analysis.cli.terminal._UNLIMITED_WIDTH", 80)
+    printed = dsaq("run", "c.yaml", "--set", "methods=[ld, exact]").out
+    assert max(map(len, printed.splitlines())) <= 80
+    row = next(
+        line for line in printed.splitlines() if line.startswith("throughput") and "0.709" in line
+    )
+    assert "optimistic" in row
+
+
 def test_capacity_json_has_null_for_no_scale(dsaq):
     rows = dsaq(
         "capacity", "c.yaml", "--target", "1e-12", "--json", "--set", "policies=optimal"

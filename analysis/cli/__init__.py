@@ -1,5 +1,7 @@
 """The `dsaq` command: it parses, calls and prints."""
 
+import atexit
+import gc
 import io
 import logging
 import signal
@@ -19,6 +21,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # θ must not break a legacy terminal
     logging.getLogger("dsaq").addHandler(NoticeHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Importing the numerical libraries makes a million objects, none of them garbage.
+    gc.set_threshold(100_000)
     try:
         app()
     except InputError as error:
@@ -29,6 +33,8 @@ def main() -> None:
         _fail(f"{error.filename or 'cannot go on'}: {error.strerror or error}", 1)
     except MemoryError:
         _fail("out of memory; use fewer --workers, or a smaller system", 1)
+    finally:
+        atexit.register(gc.freeze)  # spares the interpreter a last, slow collection
 
 
 def _fail(message: str, status: int) -> None:

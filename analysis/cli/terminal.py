@@ -6,9 +6,11 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table as RichTable
@@ -28,13 +30,19 @@ def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
+@cache
+def _errors() -> Console:
+    """One console, so that a notice goes above the progress bar and not through it."""
+    return _console(stderr=True)
+
+
 def say(text: str = "", style: str = "") -> None:
     _console().print(Text(text, style))
 
 
 def notice(message: str, kind: str = "notice") -> None:
     line = Text.assemble((f"{kind}: ", "bold red" if kind == "error" else "yellow"), message)
-    _console(stderr=True).print(line, soft_wrap=True)
+    _errors().print(line, soft_wrap=True)
 
 
 class NoticeHandler(logging.Handler):
@@ -54,13 +62,33 @@ def show_table(table: "Table") -> None:
     if not table.rows:
         return
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name in table.header:
-        grid.add_column(Text(name), overflow="fold")
+    for name, width in zip(*_fitted(table, _console().width), strict=True):
+        grid.add_column(Text(name), width=width, overflow="fold")
     for row in table.rows:
         grid.add_row(*map(Text, row))
     say(table.title, "bold")
     _console().print(grid)
     say(f"{table.footnote}\n" if table.footnote else "")
+
+
+def _fitted(table: "Table", room: int) -> tuple[list[str], list[int]]:
+    """The header and the columns' widths. In a narrow terminal, cells wrap between words."""
+    room -= 2 * (len(table.header) - 1)
+    columns = list(zip(table.header, *table.rows, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    if sum(widths) <= room:
+        return table.header, widths
+    header = [name.replace("_as_", " as ").replace(".", ". ") for name in table.header]
+    least = [
+        max(cell_len(word) for cell in (name, *column[1:]) for word in cell.split())
+        for name, column in zip(header, columns, strict=True)
+    ]
+    while sum(widths) > room:
+        slack = [width - needed for width, needed in zip(widths, least, strict=True)]
+        if max(slack) <= 0:
+            break
+        widths[slack.index(max(slack))] -= 1
+    return header, widths
 
 
 def show_json(table: "pd.DataFrame") -> None:
@@ -82,7 +110,7 @@ def show_json(table: "pd.DataFrame") -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal; in a log, a line for each tenth of a stage."""
-    console = _console(stderr=True)
+    console = _errors()
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     task, said = bar.add_task("Starting", total=None), set()

@@ -31,7 +31,7 @@ def traffic_figure(counts: Ints, fit: TrafficFit) -> Drawing:
     blocks = islice(arrival_blocks(fit.arrivals, np.random.default_rng(0)), _SAMPLE_BLOCKS)
     series = (counts, np.concatenate([block.copy() for block in blocks]).astype(np.int64))
     panels = [partial(panel, series) for panel in (_distribution, _autocorrelation, _variance)]
-    return draw([*panels, partial(_backlog, fit)])
+    return draw([*panels, partial(_backlog, fit)], is_for_print=False)
 
 
 def _both(ax: Axes, x: Floats | Ints, curves: list[Floats], **labels: str) -> None:
@@ -110,7 +110,7 @@ def _backlog(fit: TrafficFit, ax: Axes) -> None:
 
 def spectrum_figure(fit: SpectrumFit) -> Drawing:
     panels = [partial(panel, fit) for panel in (_waterfall, _levels, _idle_probabilities)]
-    return draw(panels)
+    return draw(panels, is_for_print=False)
 
 
 def _waterfall(fit: SpectrumFit, ax: Axes) -> None:

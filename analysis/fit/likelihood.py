@@ -14,6 +14,7 @@ from sim.numeric import Floats, Ints
 _WIDTH = 8
 """Hidden states, padded. A width that is known when compiling lets the loops use vectors."""
 _MOST_HIDDEN_STATES = 6
+_STATES_TO_SHOW_PROMISE = 4
 _MOST_SEEN_STATES = 32
 _FEWEST_PERIODS = 100
 _SCOUTING_PERIODS = 30_000
@@ -75,6 +76,8 @@ def _hidden_model(counts: Ints, sizes: list[int], is_promising: Callable[[Chain]
         poisson = _baum_welch(scout, start, 60)
         free = _baum_welch(scout, _Hidden(poisson.moves, poisson.sizes, False), 15)
         found.append(min(poisson, free, key=lambda model: model.criterion(len(scout))))
+        if len(found) == _STATES_TO_SHOW_PROMISE and not is_promising(_as_chain(found[-1])):
+            return _baum_welch(counts, found[-1], 2)
         if len(found) > 2 and found[-1].criterion(len(scout)) > found[-3].criterion(len(scout)):
             break
     # The whole trace can tell apart one state more than its start could.

@@ -37,7 +37,7 @@ class Output:
 
     @property
     def files(self) -> list[Path]:
-        endings = (*self.tables, ".png", ".pdf")
+        endings = (*self.tables, ".png")
         return [*(self.path.with_name(self.path.stem + ending) for ending in endings), self.path]
 
     def check(self, overwrite: bool) -> None:
@@ -68,7 +68,7 @@ class Output:
         lines = [f"# {_one_line(comment)}" for comment in (source, *comments)]
         body = "\n".join([*lines, f"format: {FORMAT_VERSION}", *section, ""])
         text = _STAMP.format(zlib.crc32(body.encode())) + body
-        contents: list[str | bytes] = [*tables, figure.png, figure.pdf, text]
+        contents: list[str | bytes] = [*tables, figure.png, text]
         for file, content in zip(self.files, contents, strict=True):
             write_file(file, content)
 

@@ -93,7 +93,7 @@ def _choose(counts: Ints, states: int | None, trial: Trial) -> tuple[Chain, Floa
     """
 
     def is_promising(chain: Chain) -> bool:
-        return trial.misfit(trial.of_chain(chain, _FINAL_BLOCKS // 4)) < 1.25 * _MOST_PLAIN_MISFIT
+        return trial.misfit(trial.of_chain(chain, _FINAL_BLOCKS // 4)) < _MOST_PLAIN_MISFIT
 
     candidates = []
     if plain := likeliest_chain(counts, states, is_promising):

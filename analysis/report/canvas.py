@@ -25,9 +25,15 @@ _PADDING_PIXELS = 16
 @dataclass(frozen=True)
 class Drawing:
     png: bytes
-    pdf: bytes
+    _figure: Figure
     _image: Image.Image
     _boxes: list[tuple[int, ...]]
+
+    def pdf(self) -> bytes:
+        file = io.BytesIO()
+        with house_style():
+            self._figure.savefig(file, format="pdf", metadata={"CreationDate": None})
+        return file.getvalue()
 
     def panels(self) -> list[bytes]:
         """Each as a PNG file, so that a narrow page can stack them. Few colours keep it small."""
@@ -35,11 +41,11 @@ class Drawing:
         return [_png(crop.quantize(256, Image.Quantize.MAXCOVERAGE)) for crop in crops]
 
 
-def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
+def draw(panels: Sequence[Panel], columns: int | None = None, is_for_print: bool = True) -> Drawing:
     """All axes get the same size, and as much margin as the neediest of them."""
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
-    with house_style():
+    with house_style(is_for_print):
         figure = Figure(figsize=tuple(_AXES_PIXELS / _DPI), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
         all_axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]
@@ -56,9 +62,7 @@ def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
             ax.set_position((*origin / size, *_AXES_PIXELS / size))
         canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        pdf = io.BytesIO()
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Drawing(_png(image), pdf.getvalue(), image, [(*at, *at + cell) for at in corners])
+    return Drawing(_png(image), figure, image, [(*at, *at + cell) for at in corners])
 
 
 def _thin_out_ticks(ax: Axes) -> None:

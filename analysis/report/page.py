@@ -22,7 +22,7 @@ def report_files(results: Results) -> dict[str, bytes]:
     for plate in plates_of(results):
         drawing = draw(plate.panels, plate.columns)
         files[f"figures/{plate.name}.png"] = drawing.png
-        files[f"figures/{plate.name}.pdf"] = drawing.pdf
+        files[f"figures/{plate.name}.pdf"] = drawing.pdf()
         figures.append((plate, [base64.b64encode(panel).decode() for panel in drawing.panels()]))
     tables = [
         summary.tail_table(results, _MOST_ROWS),

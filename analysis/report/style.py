@@ -8,7 +8,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -28,9 +27,15 @@ _LONGEST_NAME = 24
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
+def house_style(is_for_print: bool = True) -> Iterator[None]:
+    """A figure that is only looked at does without seaborn, whose import takes a second."""
+    theme: Any = {"axes.grid": True, "axes.axisbelow": True, "lines.linewidth": 1.2}
+    if is_for_print:
+        import seaborn as sns
+
+        theme = sns.axes_style("whitegrid") | sns.plotting_context("paper")
     sizes = {"font.size": 9.5, "axes.labelsize": 10, "axes.titlesize": 10.5, "legend.fontsize": 9}
-    settings: Any = sns.axes_style("whitegrid") | sns.plotting_context("paper") | sizes
+    settings: Any = theme | sizes
     settings |= {"grid.color": "#e6e6e6", "axes.edgecolor": "#555555", "pdf.fonttype": 42}
     settings |= {"font.sans-serif": ["DejaVu Sans"], "xtick.bottom": True, "ytick.left": True}
     settings |= {"text.usetex": False, "text.parse_math": True, "savefig.bbox": None}

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
@@ -186,6 +185,8 @@ def _heat_map(
     palette: str,
     meaning: str,
 ) -> None:
+    import seaborn as sns  # see `style.house_style`
+
     across, up = selection.varied_keys(results)[:2]
     thetas = rows.pivot(index=up, columns=across, values="theta")
     grid = rows.pivot(index=up, columns=across, values=column)
