@@ -144,6 +144,14 @@ def table_files(results: Results) -> Iterator[tuple[str, str]]:
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open the result folder of a finished run."""
     folder = Path(folder)
+    info = finished_info(folder)
+    tables = {name: _read_table(folder / f"{name}.csv", info) for name in COLUMNS}
+    config = read_text(folder / "config.yaml", 64 * MEGABYTE)
+    return Results(**tables, config=config, info=info, folder=folder)
+
+
+def finished_info(folder: Path) -> dict[str, Any]:
+    """run.json, which must be that of a finished run."""
     info = read_info(folder)
     if info is None:
         raise InputError(f"{folder}: not a result folder (no run.json of dsaq); check the path")
@@ -151,9 +159,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
         raise InputError(f"{folder}: this run has not finished; run it again to carry on")
     if missing := [key for key in _INFO_KEYS if key not in info]:
         raise _damaged(folder / "run.json", f"{missing[0]} is missing")
-    tables = {name: _read_table(folder / f"{name}.csv", info) for name in COLUMNS}
-    config = read_text(folder / "config.yaml", 64 * MEGABYTE)
-    return Results(**tables, config=config, info=info, folder=folder)
+    return info
 
 
 def read_info(folder: Path) -> dict[str, Any] | None:

@@ -59,9 +59,14 @@ def coinciding_policies(results: Results, point: int) -> list[list[str]]:
     return list(groups.values())
 
 
+def has_doubtful_weights(tail: pd.DataFrame) -> pd.Series:
+    """The rows of `rare` that drew a warning in place of an interval."""
+    return (tail["method"] == "rare") & tail["ci_low"].isna()
+
+
 def usable(tail: pd.DataFrame) -> pd.DataFrame:
     """The rows that an answer may rest on: not the paper's slip, nor doubtful weights."""
-    is_doubted = (tail["method"] == "rare") & tail["ci_low"].isna()
+    is_doubted = has_doubtful_weights(tail)
     return tail[tail["probability"].notna() & (tail["method"] != "ld_as_printed") & ~is_doubted]
 
 

@@ -80,7 +80,7 @@ def _with_section_files(tree: Node, sections: Iterable[str | int]) -> Node:
     for section in sections:
         node = tree.get(section)
         if section in _INCLUDED and node and isinstance(node.value, str):
-            included = _read_named(tree, [section], read_yaml)
+            included = read_yaml(named_path(tree, [section]))
             _check_format(included)
             tree = tree.with_node([section], included.get(section) or included)
     return tree
@@ -95,7 +95,7 @@ def _with_matrix_files(tree: Node) -> Node:
     for keys in [*places, *(("policies", index, "matrix") for index in range(count))]:
         node = tree.get(*keys)
         if node and isinstance(node.value, str) and (keys[-1] != "batch" or "." in node.value):
-            tree = tree.with_node(keys, _read_named(tree, keys, read_matrix))
+            tree = tree.with_node(keys, read_matrix(named_path(tree, keys)))
     return tree
 
 
@@ -111,10 +111,6 @@ def named_path(tree: Node, keys: Keys) -> Path:
             "a path is relative to the file that names it",
         )
     return node.path
-
-
-def _read_named(tree: Node, keys: Keys, read: Any) -> Node:
-    return read(named_path(tree, keys))
 
 
 def _flat_sweep(tree: Node) -> Node:

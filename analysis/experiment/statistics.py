@@ -24,7 +24,8 @@ def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Es
 
     The interval is Student's, on the logit scale, where a small probability is far less skewed.
     A run that misses the rare large bursts is low in both its estimate and its standard error,
-    so the outer half is stretched by 1 + 2 × the relative error. `scripts/coverage.py` checks it.
+    so the outer half is stretched by 1 + 2 × the relative error.
+    `scripts/interval_coverage.py` checks it.
     """
     late = late_counts(logs, delays)
     packets = np.array([log.packets for log in logs])

@@ -10,7 +10,7 @@ from analysis import selection, summary, verdict
 from analysis.folder import locked, write_errors_explained
 from analysis.report.canvas import draw
 from analysis.report.plates import plates_of
-from analysis.results import Results, load
+from analysis.results import Results, finished_info, load
 
 _MOST_ROWS = 240
 _MOST_MATRIX_CHANNELS = 40
@@ -57,6 +57,6 @@ def report_files(results: Results) -> dict[str, bytes]:
 
 def redraw(path: str | os.PathLike[str]) -> None:
     """Draw a result folder's figures and page again, from its tables."""
-    load(path)  # a folder that holds no results must stay as it is
+    finished_info(Path(path))  # a folder that holds no results must stay as it is
     with write_errors_explained(Path(path)), locked(Path(path)) as folder:
         folder.write(report_files(load(path)))

@@ -1,6 +1,6 @@
 """Which figures a run gets, and the panels of each."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,8 +30,7 @@ def plates_of(results: Results) -> Iterator[Plate]:
     at = f" At {selection.point_label(results, point)}." if results.info["sweep"] else ""
     names = [group[0] for group in selection.coinciding_policies(results, point)]
 
-    def for_each_policy(figure: object) -> list[Panel]:
-        assert callable(figure)
+    def for_each_policy(figure: Callable[..., object]) -> list[Panel]:
         return [partial(figure, results, policy=name, point=point) for name in names]
 
     comparison: list[Panel] = [partial(report.policy_comparison, results, point=point)]
@@ -83,14 +82,13 @@ def _sweep_plate(results: Results, point: int, name: str, d_max: float) -> Plate
         figures = [report.sweep_curves, *([report.sweep_ratio] if len(names) > 1 else [])]
         panels += [partial(f, results, method=m, **options) for m in methods for f in figures]
         panels += [partial(report.sweep_ld_accuracy, results, **options)] * (best in REFERENCES)
-        caption = "Each policy is found anew at each point."
     else:
         for policy in names:
             panels.append(partial(report.sweep_map, results, policy=policy, **options))
             if best in REFERENCES:
                 panels.append(partial(report.sweep_ld_accuracy, results, policy=policy, **options))
-        held = selection.rows_at(results.policies, point=point).iloc[0]
-        caption = "Each policy is found anew at each point."
-        caption += "".join(f" {key} is held at {held[key]:g}." for key in keys[2:])
+    held = selection.rows_at(results.policies, point=point).iloc[0]
+    caption = "Each policy is found anew at each point."
+    caption += "".join(f" {key} is held at {held[key]:g}." for key in keys[2:])
     columns = 2 if len(panels) % 2 == 0 or len(panels) == 5 else None
     return Plate(name, f"The sweep at D_max = {d_max:g}", caption, panels, columns)

@@ -126,9 +126,8 @@ def _tail(
     tail, d_max = _slice(results, results.tail, d_max, point, free)
     method = method or selection.best_method(tail)
     tail = selection.rows_at(tail, method=method)
-    if method == "rare":  # weights that drew a warning are not drawn
-        tail = tail.assign(probability=tail["probability"].where(tail["ci_low"].notna()))
-    return tail, method, d_max
+    trusted = tail["probability"].mask(selection.has_doubtful_weights(tail))
+    return tail.assign(probability=trusted), method, d_max
 
 
 def _slice(

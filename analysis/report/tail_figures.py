@@ -61,19 +61,15 @@ def policy_comparison(
     ax, point = style.axes(ax), selection.featured_point(results, point)
     method = selection.best_method(selection.rows_at(results.tail, point=point))
     ax.set_title(f"All policies, by {method}")
-    groups, entries = selection.coinciding_policies(results, point), []
-    for index, group in enumerate(groups):
-        curve = selection.rows_at(results.curves, point=point, policy=group[0], method=method)
-        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[
-            0
-        ]
+    policies, entries = _distinct_policies(results, point, method), []
+    for index, (label, curve, rate) in enumerate(policies):
         if method == "ld" and 0 < rate < math.inf:
             d = np.linspace(0, min(_end(results), -math.log(_SMALLEST) / rate), 60)
             curve = pd.DataFrame({"d": d, "probability": np.exp(-rate * d)})
         if len(curve):
-            look = style.policy_line(index, len(groups), len(curve))
+            look = style.policy_line(index, len(policies), len(curve))
             look |= {"drawstyle": "default"} if method in ("ld", "rare") else {}
-            entries.append((_line(ax, curve, **look), style.joined(group)))
+            entries.append((_line(ax, curve, **look), label))
     if not entries:
         return style.say_instead(ax, "No tail to draw: see the warnings.")
     return _finish(ax, results, point, entries)
@@ -83,23 +79,19 @@ def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None =
     """The LD estimate over the best reference, against d. Below 1, LD is optimistic."""
     ax, point = style.axes(ax), selection.featured_point(results, point)
     method = selection.best_method(selection.rows_at(results.tail, point=point))
-    groups, entries = selection.coinciding_policies(results, point), []
-    for index, group in enumerate(groups):
-        curve = selection.rows_at(results.curves, point=point, policy=group[0], method=method)
+    policies, entries = _distinct_policies(results, point, method), []
+    for index, (label, curve, rate) in enumerate(policies):
         curve = curve if method == "exact" else curve[curve["ci_low"].notna()]
-        rate = selection.rows_at(results.policies, point=point, policy=group[0])["decay_rate"].iloc[
-            0
-        ]
         if method == "replay" or curve.empty or rate == math.inf:
             continue
-        look = style.policy_line(index, len(groups), len(curve))
+        look = style.policy_line(index, len(policies), len(curve))
         ratios = {
             column: np.exp(
                 (-rate * curve["d"] - np.log(curve[column].clip(1e-300))).clip(-600, 600)
             )
             for column in ("probability", "ci_low", "ci_high")
         }
-        entries.append((ax.plot(curve["d"], ratios["probability"], **look)[0], style.joined(group)))
+        entries.append((ax.plot(curve["d"], ratios["probability"], **look)[0], label))
         band: Look = {"color": look["color"], "alpha": 0.18, "linewidth": 0}
         ax.fill_between(curve["d"], ratios["ci_high"], ratios["ci_low"], **band)
     if not entries:
@@ -107,6 +99,18 @@ def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None =
     ax.set(title="Below 1, LD is optimistic", ylabel=f"LD / {method} (ratio)")
     style.ratio_axis(ax)
     return _with_delay_axis(ax, results, entries)
+
+
+def _distinct_policies(
+    results: Results, point: int, method: str
+) -> list[tuple[str, pd.DataFrame, float]]:
+    """The label, the curve by `method` and the decay rate of each policy that differs."""
+    curves = selection.rows_at(results.curves, point=point, method=method)
+    rates = selection.rows_at(results.policies, point=point).set_index("policy")["decay_rate"]
+    return [
+        (style.joined(group), selection.rows_at(curves, policy=group[0]), rates[group[0]])
+        for group in selection.coinciding_policies(results, point)
+    ]
 
 
 def _end(results: Results) -> float:
