@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from measuring import print_targets, run_dsaq
 
-from analysis.fit.samples import sample_files
+from analysis.cli.samples import sample_files
 
 
 def write_gaps(path: Path, packets: int) -> None:

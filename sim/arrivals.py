@@ -11,7 +11,15 @@ import numpy as np
 from sim.batches import Batch, Fluid, Poisson, Tabulated
 from sim.errors import ModelError
 from sim.markov import closed_classes, stationary_law
-from sim.numeric import Floats, frozen, non_negative, snap, sums_to_one, sums_to_one_as_typed
+from sim.numeric import (
+    Floats,
+    as_typed,
+    frozen,
+    non_negative,
+    snap,
+    sums_to_one,
+    sums_to_one_as_typed,
+)
 
 __all__ = ["Arrivals"]
 
@@ -44,7 +52,8 @@ class Arrivals:
         scale: float = 1.0,
     ) -> None:
         notices: list[str] = []
-        matrix = _transition_matrix(transition, notices)
+        matrix = _transition_matrix(as_typed(transition), notices)
+        batch, scale = as_typed(batch), as_typed(scale)
         if not 0 < scale < math.inf:
             raise ModelError(f"scale {scale:g} leaves no arrivals: use a positive number", "scale")
         if isinstance(batch, str):

@@ -1,6 +1,9 @@
 """The decorator for numba kernels."""
 
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
@@ -16,6 +19,28 @@ def kernel(function: _Function) -> _Function:
     """
     options = {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, **options)
+        dispatcher = numba.njit(function, cache=True, **options)
     except RuntimeError:  # no writable cache folder
-        return numba.njit(function, **options)
+        dispatcher = numba.njit(function, **options)
+    if hasattr(dispatcher, "compile"):  # not under NUMBA_DISABLE_JIT
+        dispatcher.compile = _signals_postponed()(dispatcher.compile)
+    return dispatcher
+
+
+@contextmanager
+def _signals_postponed() -> Iterator[None]:
+    """LLVM calls back into Python, where a KeyboardInterrupt is lost or spoils the compilation."""
+    received: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {
+        number: signal.signal(number, lambda number, _: received.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if is_main and callable(signal.getsignal(number))
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for postponed in received:
+            signal.raise_signal(postponed)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sim.errors import ModelError
-from sim.numeric import Floats, frozen, whole_number
+from sim.numeric import Floats, as_typed, frozen, whole_number
 
 __all__ = ["Link"]
 
@@ -52,13 +53,21 @@ class Link:
             p_idle=frozen(_per_channel(p_idle, channels)),
         )
 
+    def rate(self, idle: Any) -> Any:
+        """The packets that one slot can send on `idle` channels: s·c."""
+        return idle * self.packets_per_slot
+
+    def capacity(self, sensed: Any, idle: Any, within: int | None = None) -> Any:
+        """S = s(K − k)c, the packets that a period can send, or its first `within` slots."""
+        return self.rate(idle) * np.maximum((self.slots if within is None else within) - sensed, 0)
+
     @property
     def has_equal_channels(self) -> bool:
         return bool((self.p_idle == self.p_idle[0]).all())
 
 
 def _per_channel(p_idle: float | Sequence[float] | Floats, channels: int) -> Floats:
-    given = np.array(p_idle, dtype=float)
+    given = np.array(as_typed(p_idle), dtype=float)
     if given.shape not in ((), (channels,)):
         raise ModelError(
             f"{given.size} idle probabilities for {channels} channels: "

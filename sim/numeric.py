@@ -18,11 +18,34 @@ ROUNDING = 1e-12
 """Two results within this relative distance are taken to differ by floating point alone."""
 
 _MOST_TYPED_ROUNDING = 0.03
+_SINGLE_PRECISION = 1e-6
+"""How far probabilities that were worked out in float32 can miss a sum of 1."""
 
 
 def frozen(array: _Array) -> _Array:
     array.setflags(write=False)
     return array
+
+
+def as_typed(value: Any) -> Any:
+    """Arrays, tables and numpy's numbers as their owner wrote them; anything else as it is.
+
+    A float32 0.7 is 0.7, not 0.69999999. A DataFrame whose rows and columns have the same labels
+    gets its rows in the order of its columns.
+    """
+    if hasattr(value, "columns") and hasattr(value, "loc"):
+        rows, columns = ([str(label) for label in axis] for axis in value.axes)
+        if sorted(rows) == sorted(set(columns)):
+            value = value.iloc[[rows.index(label) for label in columns]]
+        return np.column_stack([as_typed(column) for _, column in value.items()] or [[]])
+    if isinstance(value, list | tuple):
+        return [item if type(item) in (int, float) else as_typed(item) for item in value]
+    if not hasattr(value, "__array__"):
+        return value
+    array = np.asarray(value)
+    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+        array = array.astype(str).astype(float)
+    return array[()]
 
 
 def snap(values: Any) -> Floats:
@@ -36,7 +59,7 @@ def whole_slots(periods: float, slots: int) -> int:
     """⌊periods · slots⌋, where 0.3 periods of 10 slots is 3 slots."""
     if not 0 <= periods < math.inf:
         raise ModelError(f"a delay must be a finite number of periods, 0 or more, not {periods}")
-    return math.floor(snap(periods * slots))
+    return math.floor(snap(as_typed(periods) * slots))
 
 
 def whole_number(value: Any, field: str, least: int, most: int) -> int:
@@ -50,7 +73,7 @@ def whole_number(value: Any, field: str, least: int, most: int) -> int:
 def non_negative(values: Any, *field: str | int) -> Floats:
     """A flat list of finite numbers that are 0 or more."""
     try:
-        array = np.array(values, dtype=float)
+        array = np.array(as_typed(values), dtype=float)
     except (TypeError, ValueError):
         raise ModelError("write a list of numbers", *field) from None
     if array.ndim != 1 or not array.size:
@@ -73,4 +96,4 @@ def sums_to_one_as_typed(probabilities: Floats) -> bool:
     digits = [-int(Decimal(repr(float(p))).as_tuple().exponent) for p in probabilities if p > 0]
     # A 0.5 among 0.167s was rounded like them; only its trailing zeros are missing.
     slack = len(digits) * 0.5 * 10.0 ** -max([2, *digits])
-    return abs(probabilities.sum() - 1) <= min(slack, _MOST_TYPED_ROUNDING) + 1e-9
+    return abs(probabilities.sum() - 1) <= min(slack, _MOST_TYPED_ROUNDING) + _SINGLE_PRECISION

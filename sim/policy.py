@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.errors import ModelError
 from sim.link import MAX_CHANNELS, Link
-from sim.numeric import Bools, frozen
+from sim.numeric import Bools, as_typed, frozen
 
 __all__ = ["Policy"]
 
@@ -24,6 +24,7 @@ class Policy:
     matrix: Bools
 
     def __init__(self, matrix: Sequence[Sequence[float]] | np.ndarray) -> None:
+        matrix = as_typed(matrix)
         if not 1 <= len(matrix) <= MAX_CHANNELS:
             raise ModelError(f"a policy needs 1 to {MAX_CHANNELS} rows, one a channel", "matrix")
         is_square_mask = (

@@ -49,7 +49,7 @@ class Scenario:
         else:
             vars(self)["channel_states"] = states = self._checked_states()
             sensed, idle = stopping_nodes(self.policy, states)
-            can_send = bool((idle * (self.link.slots - sensed)).any())
+            can_send = bool(self.link.capacity(sensed, idle).any())
         if not can_send:
             raise ModelError("this policy never sends on these channels, so the run would not end")
 

@@ -31,12 +31,12 @@ class ServiceLaw:
 
     @cached_property
     def capacity(self) -> Ints:
-        """S = s(K − k)c, the packets that each leaf can send in the period."""
+        """The packets that each leaf can send in the period."""
         return self.capacity_within(self.link.slots)
 
     def capacity_within(self, slots: int) -> Ints:
         """The packets that each leaf can send in the period's first `slots` slots."""
-        return self.idle * self.link.packets_per_slot * np.maximum(slots - self.sensed, 0)
+        return self.link.capacity(self.sensed, self.idle, slots)
 
     @cached_property
     def mean(self) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 import simpy
-from simpy.events import URGENT, ProcessGenerator
+from simpy.events import ProcessGenerator
 
 from sim import sources
 from sim.delays import DelayLog, Recorder
@@ -34,10 +34,14 @@ def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
 def source(
     env: simpy.Environment, scenario: Scenario, batches: Iterator[int], buffer: "Buffer"
 ) -> ProcessGenerator:
-    """Put a batch into the buffer at the start of each period."""
+    """Put a batch into the buffer at the start of each period.
+
+    SimPy runs the events of one instant in the order in which they were scheduled. This process
+    starts first and books each period before the radio does, so arrivals precede service.
+    """
     for packets in islice(batches, scenario.arrival_periods):
         buffer.put(packets, env.now)
-        yield AheadOfOthers(env, scenario.link.slots)
+        yield env.timeout(scenario.link.slots)
 
 
 def secondary_user(
@@ -51,7 +55,6 @@ def secondary_user(
     link, stops = scenario.link, scenario.policy.rows
     last_arrival = (scenario.arrival_periods - 1) * link.slots
     wait = env.timeout
-    yield wait(0)  # the first batch, too, comes before any sensing
     while env.now <= last_arrival or buffer.batches:
         is_idle = next(spectrum)
         sensed = idle = 0
@@ -63,17 +66,8 @@ def secondary_user(
 
         if slots_left := link.slots - sensed:
             # Nothing arrives within a period, so its transmission needs one event, not one a slot.
-            buffer.send(idle * link.packets_per_slot, int(env.now), slots_left)
+            buffer.send(link.rate(idle), int(env.now), slots_left)
             yield wait(slots_left)
-
-
-class AheadOfOthers(simpy.Event):
-    """A timeout that fires before the ordinary events of its instant: arrivals precede service."""
-
-    def __init__(self, env: simpy.Environment, delay: int) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, URGENT, delay)
 
 
 class Buffer:

@@ -24,6 +24,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 @dataclass
 class Finished:
@@ -43,6 +46,7 @@ def dsaq(tmp_path, monkeypatch, capsys):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["dsaq", *map(str, arguments)])
+        monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
         on_terminate = signal.getsignal(signal.SIGTERM)
         with pytest.raises(SystemExit) as ending:
             main()
@@ -56,7 +60,7 @@ def dsaq(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests that write many folders and look at no picture."""
-    monkeypatch.setattr("analysis.report.page.plates_of", lambda results: [])
+    monkeypatch.setattr("analysis.report.page.figures_of", lambda results: [])
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,13 @@
 """Real processes for the tests, ended by their id."""
 
 import json
-import re
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from tempfile import mkdtemp
 
 import pandas as pd
 import psutil
@@ -16,11 +17,14 @@ from analysis.results import COLUMNS
 
 DSAQ = Path(sys.executable).with_name("dsaq")
 
+PATIENCE = 400
+"""Seconds. It only keeps a broken product from hanging the tests."""
+
 LONG_RUN = config_of(
     "paper",
     policies="optimal",
     methods=["ld", "simpy", "fast"],
-    simulation={"periods": 3000, "replications": 50, "seed": 5, "fast": {"log_packets": True}},
+    simulation={"periods": 1000, "replications": 50, "seed": 5, "fast": {"log_packets": True}},
 )
 
 
@@ -39,25 +43,45 @@ def started(*command, **options):
             process.stderr.close()
 
 
-def long_run(folder, *arguments, **options):
+def long_run(folder, *arguments, command=(DSAQ,), **options):
     """Its own process group stands for a terminal's."""
     config = folder.with_suffix(".yaml")
     config.write_text(json.dumps(LONG_RUN))
     return started(
-        DSAQ, "run", config, "--out", folder, *arguments, start_new_session=True, **options
+        *command, "run", config, "--out", folder, *arguments, start_new_session=True, **options
     )
 
 
-def wait_until_under_way(process):
-    """Returns once some replications, but far from all, are done."""
-    for line in process.stderr:
-        if re.match(r"Estimating: [1-9]", line):
-            return
-    raise AssertionError("the run ended too early")
+@dataclass
+class HeldRun:
+    process: subprocess.Popen
+    gate: Path
+
+    def waiting(self):
+        """The ids of the processes that wait at the gate."""
+        assert self.process.poll() is None, self.process.stderr.read()
+        return [int(path.name) for path in self.gate.iterdir()]
+
+    def wait_until_stored(self, tasks):
+        assert any(line.startswith(f"Estimating: {tasks} of") for line in self.process.stderr)
+
+    def release(self):
+        self.gate.rename(self.gate.with_suffix(".open"))
 
 
-def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+@contextmanager
+def held_run(folder, first, *arguments):
+    """The long run, once two workers wait with SimPy's replications from `first` on."""
+    gate = Path(mkdtemp(dir=folder.parent))
+    command = (sys.executable, Path(__file__).with_name("held.py"), gate, first)
+    with long_run(folder, *arguments, command=command) as process:
+        run = HeldRun(process, gate)
+        wait_until(lambda: len(run.waiting()) == 2)
+        yield run
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.05)

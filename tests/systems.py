@@ -90,3 +90,12 @@ def arrival_chains(draw, batches=("constant", "poisson", "fluid", "pmf")):
 def policies(channels):
     rows = [st.lists(st.integers(0, 1), min_size=k + 1, max_size=k + 1) for k in range(channels)]
     return st.tuples(*rows).map(Policy)
+
+
+def errors_in_standard_errors(logs, exact):
+    for d, expected in exact.items():
+        late = np.array([log.late(d) for log in logs])
+        packets = np.array([log.packets for log in logs])
+        share = late.sum() / packets.sum()
+        error = (late - share * packets).std(ddof=1) / packets.mean() / np.sqrt(len(logs))
+        yield abs(share - expected) / max(error, 1 / packets.sum())

@@ -5,7 +5,7 @@ import socket
 import subprocess
 from contextlib import ExitStack
 
-from processes import DSAQ, assert_same_results, long_run, started, wait_until, wait_until_under_way
+from processes import DSAQ, PATIENCE, assert_same_results, held_run, started, wait_until
 from systems import ROOT
 
 DASK = DSAQ.with_name("dask")
@@ -26,17 +26,17 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, un
             home.mkdir()
             command = (DASK, "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny")
             workers.append(stack.enter_context(started(*command, cwd=home, **quiet)))
-        with long_run(tmp_path / "out", "--scheduler", address) as process:
-            wait_until_under_way(process)
+        with held_run(tmp_path / "out", 10, "--scheduler", address) as run:
             workers[0].kill()
-            assert "Traceback" not in process.communicate(timeout=180)[1]
-        assert process.returncode == 0
+            run.release()
+            assert "Traceback" not in run.process.communicate(timeout=PATIENCE)[1]
+        assert run.process.returncode == 0
     assert not any(list(home.iterdir()) for home in homes)
     assert_same_results(tmp_path / "out", unbroken)
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(dsaq, monkeypatch):
-    monkeypatch.setattr("analysis.experiment.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("analysis.workers.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

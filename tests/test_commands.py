@@ -155,7 +155,7 @@ def test_run_json_cannot_point_overwrite_outside_the_folder(dsaq):
 def test_logged_packets_are_the_histogram_and_follow_from_the_logged_periods(
     dsaq, method, monkeypatch
 ):
-    monkeypatch.setattr("analysis.experiment.logs._ROWS_PER_PIECE", 7)
+    monkeypatch.setattr("analysis.results.packet_logs._ROWS_PER_PIECE", 7)
     dsaq("run", "c.yaml", "--set", f"methods={method}", "--set", "simulation.log_packets=yes")
     results = analysis.load(OUT)
     packets, periods = results.packets, results.periods

@@ -10,8 +10,8 @@ from ruamel.yaml import YAML
 from systems import ROOT
 
 from analysis import InputError
-from analysis.experiment.plan import load_plan
-from analysis.experiment.resolved import fingerprint, resolved_files
+from analysis.config.plan import load_plan
+from analysis.config.resolved import fingerprint, resolve
 from sim import Policy
 
 CLEAN = """\
@@ -180,7 +180,7 @@ def test_a_bad_first_cell_is_an_error_and_not_a_header(cell):
 def test_a_replay_trace_takes_numpys_numbers_and_refuses_a_missing_one():
     overrides = ("methods=replay", "arrivals.trace=t.csv")
     np.savetxt("t.csv", [3, 0, 12], header="packets")
-    assert plan(CLEAN, *overrides).traces.counts.tolist() == [3, 0, 12]
+    assert plan(CLEAN, *overrides).recordings.counts.tolist() == [3, 0, 12]
     Path("t.csv").write_text("packets\nNaN\n3\n")
     with pytest.raises(InputError, match="line 2: 'NaN' is not a count"):
         plan(CLEAN, *overrides)
@@ -221,7 +221,7 @@ def test_a_method_block_overrides_the_settings_above_it():
 @pytest.mark.parametrize("name", ["no", "null_", "'null'", "1e3", "'a: #b'", "'[x]'", "日本"])
 def test_the_resolved_config_reads_back_the_same(name):
     first = plan(changed("café", name), "link.p_idle=1/3", "sweep.arrivals.scale=[1e-5, 1]")
-    again = plan(resolved_files(first)["config.yaml"])
+    again = plan(resolve(first).config_text)
     assert (fingerprint(again), again.seed) == (fingerprint(first), first.seed)
 
 

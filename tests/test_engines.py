@@ -10,7 +10,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from rivals import ciw_delays
-from systems import Case, arrival_chains, links, policies
+from systems import Case, arrival_chains, errors_in_standard_errors, links, policies
 
 from sim import Arrivals, DelayLog, Link, ModelError, Policy, Scenario, fast, simpy_model
 from sim.service import service_law
@@ -144,15 +144,6 @@ def test_ciw_gives_every_packet_the_same_delay(engine, name):
     stops = [(sensed, idle) for _, _, sensed, idle in detail.period_rows]
     assert len(detail.packet_rows) > 1000
     assert ciw_delays(case.link, arrivals, stops) == detail.packet_rows
-
-
-def errors_in_standard_errors(logs, exact):
-    for d, expected in exact.items():
-        late = np.array([log.late(d) for log in logs])
-        packets = np.array([log.packets for log in logs])
-        share = late.sum() / packets.sum()
-        error = (late - share * packets).std(ddof=1) / packets.mean() / np.sqrt(len(logs))
-        yield abs(share - expected) / max(error, 1 / packets.sum())
 
 
 @pytest.mark.parametrize(

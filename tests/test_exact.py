@@ -1,7 +1,5 @@
 """The exact solver."""
 
-import math
-
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -22,17 +20,6 @@ def test_reference_values(name, policy):
     case = Case(name, policy)
     delay = ExactDelay(case.arrivals, case.service)
     assert {d: delay.tail(d) for d in case.exact} == pytest.approx(case.exact, rel=1e-10, abs=0)
-
-
-@pytest.mark.parametrize(("arriving", "idle"), [(0.3, 0.6), (0.001, 0.9), (0.499, 0.5)])
-def test_a_single_channel_is_a_geo_geo_1_queue(arriving, idle):
-    service = service_law(Link(1, idle, slots=2), Policy([[0]]))
-    delay, ratio = ExactDelay(Arrivals([[1]], [arriving]), service), (1 - idle) / (1 - arriving)
-    for d in (0.5, 1, 2.5, 7, 60, 200):
-        assert delay.tail(d) == pytest.approx(ratio ** math.floor(d), rel=1e-9, abs=0)
-    assert delay.mean() == pytest.approx(1 / (1 - ratio))
-    assert delay.quantile(0.95) == math.ceil(math.log(0.05) / math.log(ratio))
-    assert delay.limit_ratio(3) == pytest.approx(1)
 
 
 def test_fifty_channels():

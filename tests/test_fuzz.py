@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import InputError
-from analysis.experiment.plan import load_plan
-from analysis.experiment.resolved import resolved_files
+from analysis.config.plan import load_plan
+from analysis.config.resolved import resolve
 from analysis.fit import TraceOptions, fit_spectrum, read_trace
-from analysis.inputs.matrix_file import read_matrix
-from analysis.inputs.trace_file import read_channel_states, read_counts
+from analysis.readers.matrix_file import read_matrix
+from analysis.readers.recordings import read_channel_states, read_counts
 
 AWKWARD = [
     *"\n\r\t ,;:\"'[]{}#%&*!|-.0\0²٣∞",
@@ -95,7 +95,7 @@ def saved(tmp_path):
 def test_configs(saved, content):
     with suppress(InputError):
         plan = load_plan(saved(content))
-        assert load_plan(saved(resolved_files(plan)["config.yaml"].encode())).name == plan.name
+        assert load_plan(saved(resolve(plan).config_text.encode())).name == plan.name
 
 
 @given(
@@ -110,7 +110,7 @@ def test_overrides(saved, key, value):
 
 @given(damaged(["from,a,b\na,0.5,0.5\nb,1,0\n", "packets\n1\n0\n3\n", "0;1\n1;1\n"]))
 def test_matrices_and_replay_traces(saved, content):
-    for read in (lambda path: read_matrix(path).plain(), read_counts, read_channel_states):
+    for read in (lambda path: read_matrix(path).rows.plain(), read_counts, read_channel_states):
         with suppress(InputError):
             assert len(read(saved(content)))
 

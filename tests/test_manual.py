@@ -10,7 +10,7 @@ import typer
 from systems import ROOT
 
 from analysis.cli.commands import app
-from analysis.experiment.schema import ArrivalsSection, Config, LinkSection, MethodSettings
+from analysis.config.schema import ArrivalsSection, Config, LinkSection, MethodSettings
 from analysis.results import COLUMNS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

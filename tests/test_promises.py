@@ -14,6 +14,7 @@ from analysis.results import COLUMNS
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored/format_1"
+HOMES = json.loads((STORED / "homes.json").read_text())
 PUBLIC = json.loads((HERE / "public_names.json").read_text())
 
 
@@ -25,6 +26,13 @@ def test_a_result_folder_of_format_1_opens_whole():
     assert results.policies["policy"].tolist() == ["optimal", "=eager"] * 2
     assert results.policy("=eager", point=1).thresholds == (1, 1, 1, 1)
     assert len(results.packets) == results.delays.query("method == 'simpy'")["packets"].sum()
+
+
+def test_its_tables_gain_the_fixed_words_that_a_run_gives_today():
+    stored, again = analysis.load(STORED / "results"), analysis.run(STORED / "experiment.yaml")
+    assert stored.tail["status"].nunique() > 4
+    assert stored.tail["status"].equals(again.tail["status"])
+    assert stored.accuracy[["ld_is", "flagged"]].equals(again.accuracy[["ld_is", "flagged"]])
 
 
 def test_its_report_can_be_redrawn(dsaq):
@@ -39,9 +47,8 @@ def test_its_config_and_its_fitted_sections_give_the_same_numbers(config):
         analysis.load(STORED / "results").tail,
         analysis.run(STORED / config, workers=1).tail,
     )
-    is_solved = stored["method"].isin(["ld", "exact"])
-    assert again[is_solved]["probability"].tolist() == pytest.approx(
-        stored[is_solved]["probability"].tolist(), rel=1e-9
+    assert again["probability"].tolist() == pytest.approx(
+        stored["probability"].tolist(), rel=1e-9, nan_ok=True
     )
 
 
@@ -52,7 +59,7 @@ def test_its_folder_is_known_as_the_same_experiment(dsaq):
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
-    (tmp_path / "run.json").write_text('{"program": "dsaq", "format_version": 2}')
+    (tmp_path / "run.json").write_text('{"program": "dsaq", "format_version": 3}')
     with pytest.raises(analysis.InputError, match="upgrade dsaq"):
         analysis.load(tmp_path)
 
@@ -67,3 +74,10 @@ def test_public_names_keep_their_arguments(package):
                 list(inspect.signature(getattr(module, name)).parameters)[: len(arguments)]
                 == arguments
             )
+
+
+@pytest.mark.parametrize(("module", "names"), HOMES.items())
+def test_public_names_stay_in_the_modules_that_held_them(module, names):
+    package = next(p for p in sorted(PUBLIC, reverse=True) if module.startswith(p))
+    for name in names:
+        assert getattr(import_module(module), name) is getattr(import_module(package), name)

@@ -15,11 +15,12 @@ from processes import DSAQ
 from systems import config_of
 
 import analysis
-from analysis import report, summary, verdict
+from analysis import report
 from analysis.files import distinct_slugs
 from analysis.report.canvas import draw
-from analysis.report.plates import plates_of
-from analysis.selection import rows_at
+from analysis.report.contents import figures_of
+from analysis.wording import answer, tables
+from analysis.wording.selection import rows_at
 
 NAME = "../<script>alert(1)</script>"
 HOSTILE = ["<script>", "$x^$", "[bold]", "=1+1", "../x", "_NA", "'@日本"]
@@ -131,10 +132,10 @@ def test_the_tail_figure_draws_the_tables_numbers_down_to_the_deepest_delay():
 def test_every_panel_has_labelled_axes_and_overlaps_no_other(changes):
     config = config_of("paper", methods=["ld", "exact"], policies="optimal") | changes
     results = analysis.run(config, workers=1)
-    assert verdict.answer(results)
-    for plate in plates_of(results):
+    assert answer.answer(results)
+    for spec in figures_of(results):
         drawn = []
-        draw([lambda ax, p=panel, drawn=drawn: drawn.append(p(ax)) for panel in plate.panels])
+        draw([lambda ax, p=panel, drawn=drawn: drawn.append(p(ax)) for panel in spec.panels])
         boxes = [ax.get_tightbbox() for ax in drawn]
         assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
         for ax, box in zip(drawn, boxes, strict=True):
@@ -147,7 +148,7 @@ def test_a_thousand_points_are_summed_up_in_a_few_lines():
     results = analysis.run(
         config_of("unequal_channels", methods="ld", policies="throughput", sweep=sweep), workers=1
     )
-    table = summary.tail_table(results, 40)
+    table = tables.tail_table(results, 40)
     assert (len(table.rows), table.rows[-1][0]) == (40, "4")
     assert "tail.csv has them all" in table.footnote
-    assert len(verdict.answer(results) + verdict.warnings(results)) == 3
+    assert len(answer.answer(results) + answer.warnings(results)) == 3

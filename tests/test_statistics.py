@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from systems import Case
 
-from analysis.experiment.statistics import tail_estimates
+from analysis.methods.statistics import tail_estimates
+from analysis.wording import notes
 from sim import DelayLog, Scenario, fast
 
 
@@ -37,7 +38,7 @@ def test_no_interval_pretends(runs, has_value, reason):
     found = estimate(*runs)
     assert math.isnan(found.ci_low) and math.isnan(found.ci_high)
     assert (found.probability > 0) if has_value else math.isnan(found.probability)
-    assert reason in found.note
+    assert reason in notes.note(found.remarks)
 
 
 def test_intervals_cover_even_where_bursts_are_few():

@@ -108,7 +108,7 @@ def test_a_zip_with_one_data_file_is_read(tmp_path):
 
 
 def test_a_file_longer_than_a_block_keeps_its_line_numbers(read, monkeypatch):
-    monkeypatch.setattr("analysis.inputs.text._BLOCK", 4096)
+    monkeypatch.setattr("analysis.readers.text._BLOCK", 4096)
     rows = [f"{n / 1000:.6f}" for n in range(30_000)]
     rows[25_000] = "n/a"
     trace = read("time\n" + "\n".join(rows))

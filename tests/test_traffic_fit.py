@@ -9,9 +9,9 @@ from systems import ROOT, Case, config_of
 
 import analysis
 from analysis.fit import fit_traffic, read_trace
-from analysis.inputs.trace_file import channel_states_text, counts_text
-from analysis.selection import rows_at
+from analysis.readers.recordings import channel_states_text, counts_text
 from analysis.theory import ExactDelay, ld_exponent
+from analysis.wording.selection import rows_at
 from sim import Scenario, fast, simpy_model
 from sim.sources import batch_sizes
 

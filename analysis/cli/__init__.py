@@ -4,8 +4,10 @@ import atexit
 import gc
 import io
 import logging
+import os
 import signal
 import sys
+import threading
 
 from analysis.cli.commands import app
 from analysis.cli.terminal import NoticeHandler, notice
@@ -21,6 +23,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # θ must not break a legacy terminal
     logging.getLogger("dsaq").addHandler(NoticeHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _keep_interrupt
     # Importing the numerical libraries makes a million objects, none of them garbage.
     gc.set_threshold(100_000)
     try:
@@ -35,6 +38,14 @@ def main() -> None:
         _fail("out of memory; use fewer --workers, or a smaller system", 1)
     finally:
         atexit.register(gc.freeze)  # spares the interpreter a last, slow collection
+
+
+def _keep_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception that is raised in a finalizer, Ctrl-C too. So it is sent again."""
+    if issubclass(lost.exc_type, KeyboardInterrupt):
+        threading.Timer(0.01, os.kill, [os.getpid(), signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _fail(message: str, status: int) -> None:

@@ -14,7 +14,7 @@ from analysis.cli import terminal
 from analysis.cli.fitting import fit_app, parsed
 
 if TYPE_CHECKING:
-    from analysis.experiment.plan import Plan
+    from analysis.config.plan import Plan
 
 app = typer.Typer(
     add_completion=False,
@@ -64,7 +64,7 @@ def init(
     ] = "paper",
 ) -> None:
     """Write a commented example config to EXAMPLE.yaml."""
-    from analysis.examples import write_example
+    from analysis.cli.examples import write_example
 
     config, *others = write_example(example)
     step = f"the commands at the top of {config}" if others else f"dsaq run {config}"
@@ -78,7 +78,7 @@ def check(config: _Config, overrides: _Set = None) -> None:
     from analysis.experiment.runner import Runner
 
     plan = _plan(config, overrides)
-    views.show_check(plan, Runner().designs(plan))
+    views.show_check(plan, Runner().policies(plan))
 
 
 @app.command()
@@ -89,11 +89,11 @@ def optimize(config: _Config, overrides: _Set = None, as_json: _Json = False) ->
     from analysis.experiment.tables import policies_table
 
     plan = _plan(config, overrides)
-    designs = Runner().designs(plan)
+    policies = Runner().policies(plan)
     if as_json:
-        terminal.show_json(policies_table(plan, designs))
+        terminal.show_json(policies_table(plan, policies))
     else:
-        views.show_designs(plan, designs)
+        views.show_policies(plan, policies)
 
 
 @app.command()
@@ -126,7 +126,7 @@ def run(
     except KeyboardInterrupt:
         terminal.notice("interrupted; finished work is kept, and the same command carries on")
         raise
-    views.show_results(results)
+    views.show_results(results, folder)
 
 
 @app.command()
@@ -139,16 +139,16 @@ def capacity(
     as_json: _Json = False,
 ) -> None:
     """Print the largest arrival scale that meets a delay target, by LD and exactly."""
-    from analysis import summary
     from analysis.experiment.capacity import capacity_table
-    from analysis.inputs.quantities import number
+    from analysis.readers.quantities import number
+    from analysis.wording import tables
 
     share, plan = parsed("--target", number, target), _plan(config, overrides)
     rows = capacity_table(plan, share)
     if as_json:
         terminal.show_json(rows)
     else:
-        terminal.show_table(summary.capacity_table(rows, share, plan.period))
+        terminal.show_table(tables.capacity_table(rows, share, plan.period))
 
 
 @app.command()
@@ -163,14 +163,14 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
 @app.command()
 def schema() -> None:
     """Print the config's JSON Schema, which gives editors completion."""
-    from analysis.experiment.schema import Config
+    from analysis.config.schema import Config
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     print(json.dumps(dialect | Config.model_json_schema(), indent=2))
 
 
 def _plan(config: Path, overrides: list[str] | None) -> "Plan":
-    from analysis.experiment.plan import load_plan
+    from analysis.config.plan import load_plan
 
     plan = load_plan(config, overrides or ())
     for message in plan.notices:

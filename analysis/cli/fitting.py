@@ -60,7 +60,7 @@ def traffic(
 ) -> None:
     """Fit an arrivals section to a traffic trace."""
     from analysis.fit import TraceOptions, fit_traffic, read_trace, sections
-    from analysis.inputs.quantities import seconds
+    from analysis.readers.quantities import seconds
 
     output = sections.Output(file, out, sections.TRAFFIC_TABLES)
     output.check(overwrite)
@@ -87,7 +87,7 @@ def spectrum(
 ) -> None:
     """Fit a link section to a spectrum sweep."""
     from analysis.fit import fit_spectrum, sections
-    from analysis.inputs import quantities
+    from analysis.readers import quantities
 
     output = sections.Output(file, out, sections.SPECTRUM_TABLES)
     output.check(overwrite)

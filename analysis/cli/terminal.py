@@ -19,7 +19,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
-    from analysis.summary import Table
+    from analysis.wording.tables import Table
 
 _UNLIMITED_WIDTH = 10_000
 

@@ -1,81 +1,79 @@
 """What `check`, `optimize` and `run` print."""
 
-from analysis import summary, verdict
+from pathlib import Path
+
 from analysis.cli import terminal
-from analysis.experiment.cell import Cell, Design
-from analysis.experiment.design import Designs, cells_of, distinct_cells
-from analysis.experiment.methods import METHODS
-from analysis.experiment.plan import Plan
-from analysis.experiment.simulation import Simulation
-from analysis.experiment.solvers import ld
+from analysis.config.plan import Plan
+from analysis.experiment.policies import RatedPolicies, distinct, jobs_of
 from analysis.experiment.tables import policies_table
+from analysis.methods import METHODS
+from analysis.methods.job import Job, RatedPolicy
+from analysis.methods.ld import exponential_estimate
+from analysis.methods.simulation import Simulation
 from analysis.results import Results
+from analysis.wording import answer, tables
 
 _MOST_ROWS = 40
 _MOST_MATRIX_CHANNELS = 36
 
 
-def show_check(plan: Plan, designs: Designs) -> None:
+def show_check(plan: Plan, policies: RatedPolicies) -> None:
     terminal.say(f"{plan.name}: the config is valid.\n")
-    policies = policies_table(plan, designs)
-    terminal.show_table(summary.policies_table(policies, list(plan.config.sweep), _MOST_ROWS))
-    unstable = int((policies["theta"] == 0).sum())
-    stability = "The queue is stable under every policy."
-    if unstable:
-        stability = (
-            f"The queue is unstable in {unstable:,} of {len(policies):,} cases (load 1 or more); "
-            "those are not simulated."
-        )
-    cells = distinct_cells(plan, designs)
-    seconds = sum(METHODS[cell.method].seconds(cell) for cell in cells)
+    table = policies_table(plan, policies)
+    terminal.show_table(tables.policies_table(table, list(plan.config.sweep), _MOST_ROWS))
+    jobs = distinct(jobs_of(plan, policies))
+    seconds = sum(task.seconds for job in jobs for task in METHODS[job.method].tasks(job))
     time = f"{max(seconds, 1):,.0f} s" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
     lines = [
-        stability,
+        answer.stability(table),
         f"Points: {len(plan.points):,}. Policies: {len(plan.policies)}. Values of D_max: "
         f"{len(plan.d_max)}. Methods: {', '.join(dict.fromkeys(plan.config.methods))}.",
-        *(_simulated(method, cells) for method in plan.replications),
+        *(
+            _simulated(name, method, jobs)
+            for name in plan.methods
+            if isinstance(method := METHODS[name], Simulation)
+        ),
         f"Very roughly {time} on one core.",
     ]
     terminal.show_list("The job", lines)
 
 
-def _simulated(name: str, cells: list[Cell]) -> str:
-    method = METHODS[name]
-    assert isinstance(method, Simulation)
-    own = [cell for cell in cells if cell.method == name and not method.obstacle(cell)]
+def _simulated(name: str, method: Simulation, jobs: list[Job]) -> str:
+    own = [job for job in jobs if job.method == name and not method.obstacle(job)]
     runs = sum(map(method.planned, own))
-    periods = sum(method.planned(c) * (method.periods(c) + method.warmup(c)) for c in own)
-    more = "; precision may add more" if any(cell.settings.precision for cell in own) else ""
+    periods = sum(method.planned(job) * (method.periods(job) + method.warmup(job)) for job in own)
+    more = "; precision may add more" if any(job.settings.precision for job in own) else ""
     return f"{name}: {runs:,} replications, {periods:,} periods in all with warm-up{more}."
 
 
-def show_designs(plan: Plan, designs: Designs) -> None:
-    policies = policies_table(plan, designs)
-    terminal.show_table(summary.policies_table(policies, list(plan.config.sweep), len(policies)))
+def show_policies(plan: Plan, policies: RatedPolicies) -> None:
+    table = policies_table(plan, policies)
+    terminal.show_table(tables.policies_table(table, list(plan.config.sweep), len(table)))
     rows = [
-        [*(f"{value:g}" for value in point.values.values()), name, *_ld_cells(cell)]
-        for point, by_name in zip(plan.points, designs, strict=True)
-        for (name, method), cell in cells_of(plan, point, by_name).items()
-        if method == plan.methods[0]
+        [
+            *(f"{value:g}" for value in point.values.values()),
+            name,
+            *(_ld_cell(rated, d) for d in plan.d_max),
+        ]
+        for point, by_name in zip(plan.points, policies, strict=True)
+        for name, rated in by_name.items()
     ]
-    header = [*plan.config.sweep, "policy", *(summary.delay(d, plan.period) for d in plan.d_max)]
-    terminal.show_table(summary.Table("LD estimate of P(delay > D_max), by D_max", header, rows))
-    if len(designs) > 1:
+    header = [*plan.config.sweep, "policy", *(tables.delay(d, plan.period) for d in plan.d_max)]
+    terminal.show_table(tables.Table("LD estimate of P(delay > D_max), by D_max", header, rows))
+    if len(policies) > 1:
         terminal.say("For the matrices at one point, give its values with --set.")
         return
-    for name, design in designs[0].items():
-        terminal.show_list(f"{name}: 1 stop, 0 sense on, · unreachable", _matrix_lines(design))
+    for name, rated in policies[0].items():
+        terminal.show_list(f"{name}: 1 stop, 0 sense on, · unreachable", _matrix_lines(rated))
 
 
-def _ld_cells(cell: Cell) -> list[str]:
-    estimates = ld(cell).estimates
-    return [
-        summary.probability(e.probability) if e.probability >= 0 else "too small" for e in estimates
-    ]
+def _ld_cell(rated: RatedPolicy, d: float) -> str:
+    value = exponential_estimate(rated.exponent.decay_rate, d).probability
+    return tables.probability(value) if value >= 0 else "too small"
 
 
-def _matrix_lines(design: Design) -> list[str]:
-    policy = design.policy
+def _matrix_lines(rated: RatedPolicy) -> list[str]:
+    policy = rated.policy
     if policy.channels > _MOST_MATRIX_CHANNELS:
         return [
             f"thresholds {list(policy.thresholds)}" if policy.thresholds else "too large to print"
@@ -87,13 +85,11 @@ def _matrix_lines(design: Design) -> list[str]:
     ]
 
 
-def show_results(results: Results) -> None:
+def show_results(results: Results, folder: Path) -> None:
     keys = results.info["sweep"]
-    terminal.show_table(summary.policies_table(results.policies, keys, _MOST_ROWS))
-    terminal.show_table(summary.tail_table(results, _MOST_ROWS))
-    terminal.show_table(summary.accuracy_table(results, _MOST_ROWS))
-    terminal.show_list("The answer", verdict.answer(results))
-    terminal.show_list("Warnings", verdict.warnings(results))
-    terminal.say(
-        f"Seed {results.info['seed']}. Tables, figures and report.html are in {results.folder}"
-    )
+    terminal.show_table(tables.policies_table(results.policies, keys, _MOST_ROWS))
+    terminal.show_table(tables.tail_table(results, _MOST_ROWS))
+    terminal.show_table(tables.accuracy_table(results, _MOST_ROWS))
+    terminal.show_list("The answer", answer.answer(results))
+    terminal.show_list("Warnings", answer.warnings(results))
+    terminal.say(f"Seed {results.info['seed']}. Tables, figures and report.html are in {folder}")

@@ -1,1 +1,1 @@
-"""From a config to result tables: load, design, run, store."""
+"""The stages of a run, and the searches over a target."""

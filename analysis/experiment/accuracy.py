@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from analysis.experiment.cell import Design, Estimate, Outcome
-from analysis.results import REFERENCES
+from analysis.methods import by_rank, method_named
+from analysis.methods.job import RatedPolicy
+from analysis.methods.outcome import Estimate, Outcome, Remark
+from analysis.results.status import Flag, Side
+from analysis.wording import notes
 
-_CLOSE = 0.05
 _REPLAY_FACTOR = 2
 _HALF_WIDTHS_APART = 1.7
 """A 95% interval misses once in twenty by chance alone; this far, a few times in a thousand."""
@@ -18,21 +20,23 @@ Outcomes = dict[str, dict[str, Outcome]]
 
 
 def accuracy_rows(
-    designs: dict[str, Design], outcomes: Outcomes, d_max: tuple[float, ...]
+    policies: dict[str, RatedPolicy], outcomes: Outcomes, d_max: tuple[float, ...]
 ) -> Iterator[dict[str, Any]]:
-    for name, design in designs.items():
+    for name, rated in policies.items():
         for index, d in enumerate(d_max):
             found = {method: outcome.estimates[index] for method, outcome in outcomes[name].items()}
             method, reference = _best_reference(found)
-            ld, rate = design.exponent.tail(d), design.exponent.decay_rate
+            ld, rate = rated.exponent.tail(d), rated.exponent.decay_rate
             ratio = math.nan
             if reference.probability > 0 and rate > 0:
                 ratio = math.exp(min(-rate * d - math.log(reference.probability), 700))
+            side = _side(method, reference, ratio)
+            is_rough = math.isnan(_bounds(method, reference)[0])
             replayed = found.get("replay", Estimate(d))
             flags = [
                 *_disagreements(found),
                 *_parting(replayed, reference.probability if method else ld, bool(method)),
-                *_better_rival(name, designs, outcomes, index),
+                *_better_rival(name, policies, outcomes, index),
             ]
             yield {
                 "policy": name,
@@ -45,25 +49,42 @@ def accuracy_rows(
                 "measured_decay_rate": _slope(outcomes[name], method, d),
                 "limit_ratio": reference.limit_ratio,
                 "replay": replayed.probability,
-                "verdict": _sentence(design, method, reference, ratio),
-                "flags": "; ".join(flags),
+                "verdict": notes.ld_verdict(
+                    side, rated.exponent.theta, method, reference.probability, ratio, is_rough
+                ),
+                "flags": notes.flags(flags),
+                "ld_is": side.value,
+                "flagged": " ".join(dict.fromkeys(flag["flag"] for flag in flags)),
             }
 
 
 def _bounds(method: str, estimate: Estimate) -> tuple[float, float]:
-    if method == "exact":
-        return estimate.probability * (1 - 1e-8), estimate.probability * (1 + 1e-8)
-    return estimate.ci_low, estimate.ci_high
+    if method_named(method).is_random:
+        return estimate.ci_low, estimate.ci_high
+    return estimate.probability * (1 - 1e-8), estimate.probability * (1 + 1e-8)
+
+
+def _references(found: dict[str, Estimate]) -> dict[str, Estimate]:
+    return {m: found[m] for m in by_rank(references_only=True) if m in found}
 
 
 def _trusted(found: dict[str, Estimate]) -> dict[str, Estimate]:
-    return {m: found[m] for m in REFERENCES if m in found and _bounds(m, found[m])[0] >= 0}
+    return {m: each for m, each in _references(found).items() if _bounds(m, each)[0] >= 0}
 
 
 def _best_reference(found: dict[str, Estimate]) -> tuple[str, Estimate]:
     # A few late packets give the order of magnitude; a few heavy weights may not.
-    rough = {m: found[m] for m in REFERENCES if m in found and found[m].late_packets > 0}
+    rough = {m: each for m, each in _references(found).items() if each.late_packets > 0}
     return next(iter((_trusted(found) or rough).items()), ("", Estimate(math.nan)))
+
+
+def _side(method: str, reference: Estimate, ratio: float) -> Side:
+    if not method:
+        return Side.UNCHECKED
+    low, high = _bounds(method, reference)
+    if reference.probability == 0 or (ratio and low <= ratio * reference.probability <= high):
+        return Side.AGREES
+    return Side.OPTIMISTIC if ratio < 1 else Side.PESSIMISTIC
 
 
 def _slope(outcomes: dict[str, Outcome], method: str, d: float) -> float:
@@ -72,43 +93,22 @@ def _slope(outcomes: dict[str, Outcome], method: str, d: float) -> float:
     A noisy reference is followed until it has fallen by a factor e.
     """
     curve = outcomes[method].curve if method else []
+    is_noisy = method_named(method).is_random
     points = [
         (at, math.log(probability))
         for at, probability, low, _ in curve
-        if at >= 1 and at % 1 == 0 and (method == "exact" or low > 0)
+        if at >= 1 and at % 1 == 0 and (not is_noisy or low > 0)
     ]
     if len(points) < 2:
         return math.nan
     first = min(max(sum(at <= d for at, _ in points) - 1, 0), len(points) - 2)
-    last, least_fall = first + 1, 0 if method == "exact" else 1
+    last, least_fall = first + 1, int(is_noisy)
     while points[first][1] - points[last][1] < least_fall and last - first < len(points) - 1:
         first, last = (first, last + 1) if last + 1 < len(points) else (first - 1, last)
     return (points[first][1] - points[last][1]) / (points[last][0] - points[first][0])
 
 
-def _sentence(design: Design, method: str, reference: Estimate, ratio: float) -> str:
-    if design.exponent.theta == 0:
-        return "The queue is unstable, so in the long run every packet is late."
-    if not method:
-        return "No reference is at hand to check LD against: add method exact or rare."
-    if reference.probability == 0:
-        return "LD is right: no packet is this late."
-    if design.exponent.theta == math.inf:
-        return f"LD is optimistic here: it says 0, but {method} gives {reference.probability:.3g}."
-    low, high = _bounds(method, reference)
-    if low <= ratio * reference.probability <= high:
-        return f"LD agrees with {method} here, within its interval."
-    side, way = ("optimistic", "low") if ratio < 1 else ("pessimistic", "high")
-    rough = ", which is itself rough" if math.isnan(low) else ""
-    if abs(ratio - 1) < _CLOSE:
-        return (
-            f"LD is slightly {side} here: {abs(ratio - 1):.1%} too {way} against {method}{rough}."
-        )
-    factor = max(ratio, 1 / max(ratio, 1e-300))
-    return f"LD is {side} here: {factor:.3g} times too {way} against {method}{rough}."
-
-
-def _disagreements(found: dict[str, Estimate]) -> Iterator[str]:
+def _disagreements(found: dict[str, Estimate]) -> Iterator[Remark]:
     for pair in combinations(_trusted(found).items(), 2):
         (low_name, lower), (high_name, higher) = sorted(pair, key=lambda item: item[1].probability)
         allowed = math.hypot(
@@ -116,36 +116,26 @@ def _disagreements(found: dict[str, Estimate]) -> Iterator[str]:
             higher.probability - _bounds(high_name, higher)[0],
         )
         if higher.probability - lower.probability > _HALF_WIDTHS_APART * allowed:
-            yield (
-                f"{low_name} ({lower.probability:.3g}) and {high_name} "
-                f"({higher.probability:.3g}) disagree beyond their intervals"
-            )
+            tails = {low_name: lower.probability, high_name: higher.probability}
+            yield {"flag": Flag.METHODS_DISAGREE, "tails": tails}
 
 
-def _parting(replayed: Estimate, model: float, is_checked: bool) -> Iterator[str]:
+def _parting(replayed: Estimate, model: float, is_checked: bool) -> Iterator[Remark]:
     """Where the recording is long enough to tell, whether it contradicts the model."""
     expected = model * replayed.packets / replayed.replications
     seen = replayed.late_packets / replayed.replications
-    if not max(expected, seen) >= 30:
-        return
-    if seen > _REPLAY_FACTOR * expected:
-        cause = "the recording has longer bursts, or longer busy spells, than the model"
-    elif expected > _REPLAY_FACTOR * seen:
-        cause = "the recording is smoother than the model, or too short to hold its rare bursts"
-    else:
-        return
-    if not is_checked:
-        cause += "; or else LD is off, which method exact would show"
-    shown = f"{replayed.probability:.3g}" if seen else "no late packet"
-    yield f"replay ({shown}) parts from the model ({model:.3g}): {cause}"
+    if max(expected, seen) >= 30 and max(expected, seen) > _REPLAY_FACTOR * min(expected, seen):
+        tails = {"replay": replayed.probability, "model": model}
+        flag = Flag.REPLAY_HIGHER if seen > expected else Flag.REPLAY_LOWER
+        yield {"flag": flag, "is_checked": is_checked, **tails}
 
 
 def _better_rival(
-    name: str, designs: dict[str, Design], outcomes: Outcomes, index: int
-) -> Iterator[str]:
+    name: str, policies: dict[str, RatedPolicy], outcomes: Outcomes, index: int
+) -> Iterator[Remark]:
     """Whether `name` has the best θ*, and yet a policy with a smaller one is late less often."""
-    theta = designs[name].exponent.theta
-    if theta == 0 or any(d.exponent.theta * (1 - 1e-9) > theta for d in designs.values()):
+    theta = policies[name].exponent.theta
+    if theta == 0 or any(d.exponent.theta * (1 - 1e-9) > theta for d in policies.values()):
         return
     best = {
         policy: _best_reference({m: outcome.estimates[index] for m, outcome in by_method.items()})
@@ -154,7 +144,11 @@ def _better_rival(
     rivals = [policy for policy in best if _bounds(*best[policy])[1] < _bounds(*best[name])[0]]
     if rivals:
         rival = min(rivals, key=lambda policy: best[policy][1].probability)
-        yield (
-            f"policy {name} has the best θ*, but {rival} has the lower {best[rival][0]} tail "
-            f"({best[rival][1].probability:.3g} against {best[name][1].probability:.3g})"
-        )
+        yield {
+            "flag": Flag.BETTER_RIVAL,
+            "policy": name,
+            "tail": best[name][1].probability,
+            "rival": rival,
+            "method": best[rival][0],
+            "rival_tail": best[rival][1].probability,
+        }

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.config.document import ConfigSource
+from analysis.config.plan import Plan, load_plan
+from analysis.config.sweep import arrivals_at
 from analysis.errors import InputError
-from analysis.experiment.cell import Point
-from analysis.experiment.config import ConfigSource
-from analysis.experiment.plan import Plan, load_plan
-from analysis.experiment.sweep import arrivals_at
+from analysis.methods.job import Point
+from analysis.methods.outcome import out_of_reach
 from analysis.optimize import SEARCHES, throughput
 from analysis.theory import ExactDelay, OutOfReachError, ld_exponent
 from analysis.threads import one_thread
+from analysis.wording import notes
 from sim import Arrivals, Policy, service_law
 from sim.arrivals import MAX_BATCH
+from sim.numeric import as_typed
 
 __all__ = ["capacity"]
 
@@ -36,7 +39,7 @@ def capacity(
 
     Each policy is found anew at each scale. Where there is no such scale, `note` says why.
     """
-    return capacity_table(load_plan(path_or_dict, overrides), target)
+    return capacity_table(load_plan(path_or_dict, overrides), as_typed(target))
 
 
 def capacity_table(plan: Plan, target: float) -> pd.DataFrame:
@@ -98,12 +101,9 @@ class _Search:
             scale = self._largest(tail, least, self._most) if least > 1e-200 else None
             if scale is None:
                 floor = tail(self._policy(least), least) if least > 1e-200 else 1.0
-                note = (
-                    f"no load meets this target: the floor is {floor:.4g}, since even a lone "
-                    "packet waits for an idle channel; raise d_max or the target"
-                )
+                note = notes.below_floor(floor)
         except OutOfReachError as error:
-            note = f"skipped: {str(error).removesuffix(': use method rare')}"
+            note = notes.note([out_of_reach(error) | {"instead": ""}])
         if scale is None:
             return {"scale": np.nan, "mean_arrivals": np.nan, "note": note}
         return {"scale": scale, "mean_arrivals": scale * self._mean_per_scale, "note": note}

@@ -1,27 +1,22 @@
-"""The result tables, from the journal of a finished run."""
+"""The result tables, from the outcomes of a finished run."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import reduce
-from operator import add
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from analysis.config.plan import Plan
 from analysis.experiment.accuracy import Outcomes, accuracy_rows
-from analysis.experiment.cell import Cell, Design, Point
-from analysis.experiment.design import Designs, cells_of
-from analysis.experiment.journal import Journal
-from analysis.experiment.methods import METHODS
-from analysis.experiment.plan import Plan
-from analysis.experiment.simulation import Simulation
-from analysis.experiment.solvers import BOUNDED, UNSTABLE
-from analysis.experiment.statistics import late_counts
-from analysis.optimize.limits import caveat
-from analysis.results import COLUMNS, typed_table
+from analysis.experiment.policies import RatedPolicies
+from analysis.methods.job import Point, RatedPolicy
+from analysis.optimize import SEARCHES
+from analysis.optimize.search import traits_of
+from analysis.results.tables import COLUMNS, typed_table
 from analysis.theory import arrival_log_mgf, service_log_mgf
+from analysis.wording import notes
 
 _Row = dict[str, Any]
 
@@ -29,36 +24,38 @@ _THETAS = np.linspace(0, 1.25, 21)
 _MOST_CHANNELS_WITH_LEAVES = 16
 
 
-def build_tables(plan: Plan, designs: Designs, journal: Journal) -> dict[str, pd.DataFrame]:
+def build_tables(
+    plan: Plan, policies: RatedPolicies, outcomes: list[Outcomes]
+) -> dict[str, pd.DataFrame]:
     keys = ["point", *plan.config.sweep]
     columns: dict[str, dict[str, list[Any]]] = {name: defaultdict(list) for name in COLUMNS}
-    for point, by_name in zip(plan.points, designs, strict=True):
-        for table, row in _rows_at(plan, point, by_name, journal):
-            size = next((len(value) for value in row.values() if isinstance(value, list)), 1)
+    for point, by_name, found in zip(plan.points, policies, outcomes, strict=True):
+        for table, row in _rows_at(plan, point, by_name, found):
+            lists = {k: list(v) for k, v in row.items() if isinstance(v, list | np.ndarray)}
+            size = next(map(len, lists.values()), 1)
             row |= {"point": point.index, **point.values}
             for name in (*keys, *COLUMNS[table]):
-                value = row.get(name, math.nan)
-                columns[table][name] += value if isinstance(value, list) else [value] * size
+                columns[table][name] += lists.get(name) or [row.get(name, math.nan)] * size
     return {
         table: typed_table(pd.DataFrame({name: data[name] for name in (*keys, *COLUMNS[table])}))
         for table, data in columns.items()
     }
 
 
-def policies_table(plan: Plan, designs: Designs) -> pd.DataFrame:
+def policies_table(plan: Plan, policies: RatedPolicies) -> pd.DataFrame:
     """That one table, which needs no estimates."""
     rows = [
-        {"point": point.index, **point.values, **_policy_row(point, name, design)}
-        for point, by_name in zip(plan.points, designs, strict=True)
-        for name, design in by_name.items()
+        {"point": point.index, **point.values, **_policy_row(point, name, rated)}
+        for point, by_name in zip(plan.points, policies, strict=True)
+        for name, rated in by_name.items()
     ]
     return typed_table(pd.DataFrame(rows))
 
 
-def _policy_row(point: Point, name: str, design: Design) -> _Row:
-    exponent, mean_service = design.exponent, design.service.mean
-    in_words = {0: UNSTABLE, math.inf: BOUNDED}.get(exponent.theta, "")
-    thresholds = design.policy.thresholds
+def _policy_row(point: Point, name: str, rated: RatedPolicy) -> _Row:
+    exponent, mean_service = rated.exponent, rated.service.mean
+    caveat = traits_of(SEARCHES.get(name)).caveat(name, point.link)
+    thresholds = rated.policy.thresholds
     return {
         "policy": name,
         "theta": exponent.theta,
@@ -68,54 +65,36 @@ def _policy_row(point: Point, name: str, design: Design) -> _Row:
         "mean_service": mean_service,
         "load": point.arrivals.mean / mean_service if mean_service else math.inf,
         "thresholds": str(list(thresholds)) if thresholds else "",
-        "note": "; ".join(filter(None, [in_words, caveat(name, point.link)])),
+        "note": "; ".join(filter(None, [notes.of_theta(exponent.theta), caveat])),
     }
 
 
 def _rows_at(
-    plan: Plan, point: Point, designs: dict[str, Design], journal: Journal
+    plan: Plan, point: Point, policies: dict[str, RatedPolicy], outcomes: Outcomes
 ) -> Iterator[tuple[str, _Row]]:
     """Rows by table. One that holds lists stands for a row for each of their items."""
-    cells = cells_of(plan, point, designs)
-    solved = {cell: METHODS[cell.method].outcome(cell, journal) for cell in set(cells.values())}
-    outcomes: Outcomes = {name: {} for name in designs}
-    for (name, method), cell in cells.items():
-        outcomes[name][method] = outcome = solved[cell]
-        labels = {"policy": name, "method": method}
-        for estimate in outcome.estimates:
-            yield "tail", labels | {"d_max": estimate.d} | vars(estimate)
-        if outcome.curve:
-            yield (
-                "curves",
-                labels | _lists("d probability ci_low ci_high", *np.transpose(outcome.curve)),
-            )
-        if outcome.summary:
-            yield "delay_stats", labels | outcome.summary
-        yield from ((table, labels | row) for table, row in _log_rows(cell, journal))
-    yield from (("accuracy", row) for row in accuracy_rows(designs, outcomes, plan.d_max))
-    yield from (("policies", _policy_row(point, name, design)) for name, design in designs.items())
-    yield from _theory_rows(point, designs)
+    for name, by_method in outcomes.items():
+        for method, outcome in by_method.items():
+            labels = {"policy": name, "method": method}
+            for each in outcome.estimates:
+                words = {"note": notes.note(each.remarks), "status": each.status.value}
+                yield "tail", labels | vars(each) | words | {"d_max": each.d, "remarks": None}
+            if outcome.curve:
+                curve = _lists("d probability ci_low ci_high", *np.transpose(outcome.curve))
+                yield "curves", labels | curve
+            for table, rows in outcome.rows.items():
+                yield from ((table, labels | row) for row in rows)
+    yield from (("accuracy", row) for row in accuracy_rows(policies, outcomes, plan.d_max))
+    yield from (("policies", _policy_row(point, name, rated)) for name, rated in policies.items())
+    yield from _theory_rows(point, policies)
 
 
-def _log_rows(cell: Cell, journal: Journal) -> Iterator[tuple[str, _Row]]:
-    method = METHODS[cell.method]
-    if not isinstance(method, Simulation) or not (logs := method.logs(cell, journal)):
-        return
-    pooled = reduce(add, logs)
-    occurred = np.flatnonzero(pooled.counts)
-    yield "delays", _lists("delay packets", occurred / pooled.slots, pooled.counts[occurred])
-    run = {"periods": method.periods(cell), "warmup": method.warmup(cell)}
-    for replication, late in enumerate(late_counts(logs, cell.d_max)):
-        labels = {"replication": replication, "packets": logs[replication].packets}
-        yield "replications", run | labels | _lists("d_max late_packets", cell.d_max, late)
-
-
-def _theory_rows(point: Point, designs: dict[str, Design]) -> Iterator[tuple[str, _Row]]:
-    roots = [d.exponent.theta for d in designs.values() if 0 < d.exponent.theta < math.inf]
+def _theory_rows(point: Point, policies: dict[str, RatedPolicy]) -> Iterator[tuple[str, _Row]]:
+    roots = [d.exponent.theta for d in policies.values() if 0 < d.exponent.theta < math.inf]
     thetas = _THETAS * max(roots, default=1 / max(point.arrivals.mean, 1))
     of_arrivals = [arrival_log_mgf(point.arrivals, theta) for theta in thetas]
-    for name, design in designs.items():
-        service = design.service
+    for name, rated in policies.items():
+        service = rated.service
         of_service = [service_log_mgf(service, -theta) for theta in thetas]
         curves = _lists("theta arrival_log_mgf service_log_mgf", thetas, of_arrivals, of_service)
         yield "exponents", {"policy": name} | curves
@@ -125,5 +104,4 @@ def _theory_rows(point: Point, designs: dict[str, Design]) -> Iterator[tuple[str
 
 
 def _lists(names: str, *columns: Any) -> _Row:
-    pairs = zip(names.split(), columns, strict=True)
-    return {name: np.asarray(column).tolist() for name, column in pairs}
+    return dict(zip(names.split(), columns, strict=True))

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.fit.chains import Chain, labelled_chain
-from analysis.fit.trial import Trial
+from analysis.fit.judge import QueueJudge
 from sim.numeric import Floats, Ints
 
 _USUAL_STATES = 15
@@ -30,7 +30,7 @@ class _Recipe:
     fast_top: float
 
 
-def best_banded_chains(counts: Ints, states: int | None, trial: Trial) -> list[Chain]:
+def best_banded_chains(counts: Ints, states: int | None, judge: QueueJudge) -> list[Chain]:
     """The few best, by changing one ingredient of the recipe at a time."""
     total = states or int(np.clip(len(counts) // 400, 4, _USUAL_STATES))
     windows = [2**n for n in range(12) if 2**n <= max(len(counts) / 20, 1)]
@@ -55,7 +55,7 @@ def best_banded_chains(counts: Ints, states: int | None, trial: Trial) -> list[C
         )
         chain = labelled_chain(counts, labels, origin)
         lacking = total - chain.states if states else 0
-        found[recipe] = trial.misfit(trial.of_chain(chain, _SEARCH_BLOCKS)) + lacking, chain
+        found[recipe] = judge.misfit(judge.of_chain(chain, _SEARCH_BLOCKS)) + lacking, chain
         return found[recipe]
 
     found: dict[_Recipe, tuple[float, Chain]] = {}

@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from analysis.fit.judge import LOADS, WAITS
 from analysis.fit.occupancy import SpectrumFit
 from analysis.fit.traffic import TrafficFit
-from analysis.fit.trial import LOADS, WAITS
 from analysis.report import style
 from analysis.report.canvas import Drawing, draw
 from analysis.report.style import Look

@@ -1,4 +1,4 @@
-"""Each channel's idle probability, from a spectrum sweep."""
+"""Each channel's idle probability, from a spectrum scan."""
 
 import math
 import os
@@ -11,22 +11,22 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from analysis.errors import InputError
-from analysis.fit.channels import ChannelPowers, read_channels
-from analysis.fit.sweep_file import SweepFile
+from analysis.readers.spectrum.channels import ChannelPowers, read_channels
+from analysis.readers.spectrum.scan_file import ScanFile
 from sim import Link
 from sim.link import MAX_CHANNELS
 from sim.numeric import Bools, Floats
 
 __all__ = ["SpectrumFit", "fit_spectrum"]
 
-MAX_REPLAY_CELLS = 10_000_000
+MAX_REPLAY_READINGS = 10_000_000
 
-_FEW_SWEEPS = 100
+_FEW_SCANS = 100
 _STICKY_CORRELATION = 0.3
 _LEAST_MARGIN_DB = 3.0
 _NOISE_DEVIATIONS = 4.0
 _LEVELS_PER_DB, _LOWEST_DB = 100, -301
-_WATERFALL_SWEEPS = 300
+_WATERFALL_SCANS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,8 @@ class SpectrumFit:
     """`channels` is in sensing order, likeliest and then quietest first, as are `idle`'s columns.
 
     It holds frequency_hz, p_idle, ci_low, ci_high, idle_sweeps, seen_sweeps and mean_db. `idle` has
-    a row for each sweep. `waterfall` is dB by sweep and frequency, for a sample of the sweeps.
+    a row for each scan, and `sweeps` counts the scans.
+    `waterfall` is dB by scan and frequency, for a sample of the scans.
     """
 
     channels: pd.DataFrame
@@ -70,7 +71,7 @@ def fit_spectrum(
         raise InputError("--band: give the lower frequency first, as in 430MHz:440MHz")
     if best is not None and not 1 <= best <= MAX_CHANNELS:
         raise InputError(f"--best: {best} is out of range; use 1 to {MAX_CHANNELS}")
-    file = SweepFile(Path(path))
+    file = ScanFile(Path(path))
     with TemporaryFile() as spool:
         powers = read_channels(file, channel_width, band, spool)
         floor, automatic = _noise(file.path, powers)
@@ -86,12 +87,12 @@ def fit_spectrum(
                 "keep fewer with --best or --band, or widen them"
             )
         idle, waterfall = _recording(powers, kept.index.to_numpy(), level)
-    notices = [*file.notices, *_doubts(table, kept, powers.sweeps, correlation)]
-    if len(idle) < powers.sweeps:
+    notices = [*file.notices, *_doubts(table, kept, powers.scans, correlation)]
+    if len(idle) < powers.scans:
         notices.append(f"the trace for replay holds the first {len(idle):,} sweeps")
     channels = kept.reset_index(drop=True)
     return SpectrumFit(
-        channels, idle, powers.sweeps, channel_width, floor, level, waterfall, notices
+        channels, idle, powers.scans, channel_width, floor, level, waterfall, notices
     )
 
 
@@ -126,7 +127,7 @@ def _noise(path: Path, powers: ChannelPowers) -> tuple[float, float]:
 def _estimates(powers: ChannelPowers, threshold: float) -> tuple[pd.DataFrame, Floats]:
     """p_idle is (idle + ½)/(seen + 1), which is never 0 or 1, with a Clopper–Pearson interval.
 
-    The interval widens where a channel's state carries over from sweep to sweep.
+    The interval widens where a channel's state carries over from scan to scan.
     """
     idle, seen, pairs, changes, power = np.zeros((5, len(powers.centres)))
     last = np.full((1, len(idle)), np.nan)
@@ -160,33 +161,33 @@ def _recording(
     powers: ChannelPowers, kept: np.ndarray, threshold: float
 ) -> tuple[Bools, pd.DataFrame]:
     """The kept channels' states, in which a missing reading is busy, and the waterfall."""
-    stride, most = math.ceil(powers.sweeps / _WATERFALL_SWEEPS), MAX_REPLAY_CELLS // len(kept)
+    stride, most = math.ceil(powers.scans / _WATERFALL_SCANS), MAX_REPLAY_READINGS // len(kept)
     columns = slice(None, None, math.ceil(len(powers.centres) / MAX_CHANNELS))
     idle, sampled, start = [], [], 0
     for block in powers.blocks():
         idle.append(block[: max(most - start, 0), kept] < threshold)
         sampled.append(block[-start % stride :: stride, columns].copy())
         start += len(block)
-    sweeps = range(0, powers.sweeps, stride)
+    scans = range(0, powers.scans, stride)
     return np.concatenate(idle), pd.DataFrame(
-        np.concatenate(sampled), sweeps, powers.centres[columns]
+        np.concatenate(sampled), scans, powers.centres[columns]
     )
 
 
-def _doubts(table: pd.DataFrame, kept: pd.DataFrame, sweeps: int, correlation: Floats) -> list[str]:
+def _doubts(table: pd.DataFrame, kept: pd.DataFrame, scans: int, correlation: Floats) -> list[str]:
     doubts = []
     seen, idle = int(table["seen_sweeps"].sum()), int(table["idle_sweeps"].sum())
-    if missing := sweeps * len(table) - seen:
+    if missing := scans * len(table) - seen:
         doubts.append(
-            f"{missing:,} of {sweeps * len(table):,} channel readings are missing; they do not "
+            f"{missing:,} of {scans * len(table):,} channel readings are missing; they do not "
             "count towards p_idle, and replay takes them as busy"
         )
     if unseen := int((table["seen_sweeps"] == 0).sum()):
         doubts.append(f"left out {unseen:,} channels that have no reading at all")
-    if (fewest := int(kept["seen_sweeps"].min())) < _FEW_SWEEPS:
+    if (fewest := int(kept["seen_sweeps"].min())) < _FEW_SCANS:
         doubts.append(
             f"too few sweeps ({fewest}) to know an idle probability well: mind the intervals, "
-            f"and record {_FEW_SWEEPS} or more"
+            f"and record {_FEW_SCANS} or more"
         )
     if idle in (0, seen):
         state = "idle" if idle else "busy"

@@ -13,13 +13,13 @@ from analysis.errors import InputError
 from analysis.files import write_file
 from analysis.fit.figures import spectrum_figure, traffic_figure
 from analysis.fit.occupancy import SpectrumFit
-from analysis.fit.trace import Trace
 from analysis.fit.traffic import TrafficFit
-from analysis.inputs.quantities import duration_text
-from analysis.inputs.trace_file import channel_states_text, counts_text
-from analysis.inputs.yaml_writer import number_text
+from analysis.readers.quantities import duration_text
+from analysis.readers.recordings import channel_states_text, counts_text
+from analysis.readers.traffic.trace import Trace
 from analysis.report.canvas import Drawing
-from analysis.results import FORMAT_VERSION
+from analysis.results.formats import CONFIG_FORMAT
+from analysis.results.yaml_writer import number_text
 
 TRAFFIC_TABLES = ("_counts.csv",)
 SPECTRUM_TABLES = ("_occupancy.csv", "_channels.csv")
@@ -66,7 +66,7 @@ class Output:
     ) -> None:
         source = f"From {self.source.name}."
         lines = [f"# {_one_line(comment)}" for comment in (source, *comments)]
-        body = "\n".join([*lines, f"format: {FORMAT_VERSION}", *section, ""])
+        body = "\n".join([*lines, f"format: {CONFIG_FORMAT}", *section, ""])
         text = _STAMP.format(zlib.crc32(body.encode())) + body
         contents: list[str | bytes] = [*tables, figure.png, text]
         for file, content in zip(self.files, contents, strict=True):

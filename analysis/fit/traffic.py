@@ -9,8 +9,8 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.fit.bands import best_banded_chains
 from analysis.fit.chains import Chain
+from analysis.fit.judge import QueueJudge
 from analysis.fit.likelihood import likeliest_chain
-from analysis.fit.trial import Trial
 from analysis.threads import one_thread
 from sim import Arrivals
 from sim.arrivals import MAX_BATCH
@@ -59,9 +59,9 @@ def fit_traffic(counts: Sequence[int] | Ints, states: int | None = None) -> Traf
     step = math.ceil(values.max() / _MOST_PMF_ENTRIES)
     steps = np.diff(np.rint(np.cumsum(values) / step), prepend=0).astype(np.int64)
     with one_thread():
-        trial = Trial(steps)
-        chain, tails = _choose(steps, states, trial)
-    misfit, warnings = trial.misfit(tails), []
+        judge = QueueJudge(steps)
+        chain, tails = _choose(steps, states, judge)
+    misfit, warnings = judge.misfit(tails), []
     if misfit > _POOR_MISFIT:
         warnings.append(
             f"no chain fits well: the best misses the trace's backlog by a factor of about "
@@ -80,12 +80,12 @@ def fit_traffic(counts: Sequence[int] | Ints, states: int | None = None) -> Traf
         step,
         chain.origin,
         math.exp(misfit),
-        (trial.of_trace, tails),
+        (judge.of_trace, tails),
         warnings,
     )
 
 
-def _choose(counts: Ints, states: int | None, trial: Trial) -> tuple[Chain, Floats]:
+def _choose(counts: Ints, states: int | None, judge: QueueJudge) -> tuple[Chain, Floats]:
     """The likeliest chain if its backlog is the trace's to within chance; else the truest found.
 
     Of a hundred chains, one will match the trace's luck better than its true source does, and
@@ -93,15 +93,15 @@ def _choose(counts: Ints, states: int | None, trial: Trial) -> tuple[Chain, Floa
     """
 
     def is_promising(chain: Chain) -> bool:
-        return trial.misfit(trial.of_chain(chain, _FINAL_BLOCKS // 4)) < _MOST_PLAIN_MISFIT
+        return judge.misfit(judge.of_chain(chain, _FINAL_BLOCKS // 4)) < _MOST_PLAIN_MISFIT
 
     candidates = []
     if plain := likeliest_chain(counts, states, is_promising):
-        tails = trial.of_chain(plain, _FINAL_BLOCKS)
-        misfit = trial.misfit(tails)
-        if misfit <= _MOST_PLAIN_MISFIT and misfit <= trial.misfit_by_chance(plain, tails):
+        tails = judge.of_chain(plain, _FINAL_BLOCKS)
+        misfit = judge.misfit(tails)
+        if misfit <= _MOST_PLAIN_MISFIT and misfit <= judge.misfit_by_chance(plain, tails):
             return plain, tails
         candidates.append((plain, tails))
-    for chain in best_banded_chains(counts, states, trial):
-        candidates.append((chain, trial.of_chain(chain, _FINAL_BLOCKS)))
-    return min(candidates, key=lambda candidate: trial.misfit(candidate[1]))
+    for chain in best_banded_chains(counts, states, judge):
+        candidates.append((chain, judge.of_chain(chain, _FINAL_BLOCKS)))
+    return min(candidates, key=lambda candidate: judge.misfit(candidate[1]))

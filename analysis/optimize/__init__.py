@@ -1,11 +1,14 @@
-"""The policy searches. Each takes a link and its arrivals, and returns a policy."""
+"""The policy searches. Each takes a link and its arrivals, and returns a policy.
 
-from collections.abc import Callable
+A new one is a module with such a function, and a line in this table.
+"""
+
+from pkgutil import resolve_name
 
 from analysis.optimize.enumeration import algorithm_a, exhaustive
 from analysis.optimize.heuristics import algorithm_b, paper_dp
 from analysis.optimize.induction import optimal, throughput
-from sim import Arrivals, Link, Policy
+from analysis.optimize.search import Search
 
 __all__ = [
     "SEARCHES",
@@ -17,11 +20,14 @@ __all__ = [
     "throughput",
 ]
 
-SEARCHES: dict[str, Callable[[Link, Arrivals], Policy]] = {
-    "optimal": optimal,
-    "throughput": throughput,
-    "paper_dp": paper_dp,
-    "algorithm_a": algorithm_a,
-    "algorithm_b": algorithm_b,
-    "exhaustive": exhaustive,
+_HOMES = {
+    "optimal": "induction",
+    "throughput": "induction",
+    "paper_dp": "heuristics",
+    "algorithm_a": "enumeration",
+    "algorithm_b": "heuristics",
+    "exhaustive": "enumeration",
+}
+SEARCHES: dict[str, Search] = {
+    name: resolve_name(f"{__name__}.{module}:{name}") for name, module in _HOMES.items()
 }

@@ -1,28 +1,43 @@
 """Searches that look at every candidate: the paper's Algorithm A, and all matrices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement, islice
+from typing import Any
 
 import numpy as np
 
 from analysis.optimize.induction import theta_of, throughput
-from analysis.optimize.limits import check_practical
+from analysis.optimize.search import Traits, needs_equal_channels
 from sim import Arrivals, Link, Policy
 from sim.numeric import Bools, Floats
 
 _BLOCK = 8192
 
 
+def _enumerating(bits: Callable[[int], int], **traits: Any) -> Traits:
+    """The traits of a search through 2^bits(W) matrices."""
+
+    def effort(link: Link) -> str:
+        n = bits(link.channels)
+        count = f"= {2**n:,}" if n < 40 else f"≈ 1e{n * math.log10(2):.0f}"
+        return f"try 2^{n} {count} matrices"
+
+    def seconds(link: Link) -> float:
+        return 3e-3 + 1e-7 * link.channels**2 * 2 ** bits(link.channels)
+
+    return Traits(effort=effort, seconds=seconds, **traits)
+
+
+@_enumerating(lambda w: w - 1, most_channels=20, doubt=needs_equal_channels)
 def algorithm_a(link: Link, arrivals: Arrivals) -> Policy:
     """The best of the 2^(W−1) matrices that Theorems 1 and 2 allow (the paper's policy 3)."""
-    check_practical("algorithm_a", link)
     return _best(link, arrivals, _staircase_blocks(link.channels))
 
 
+@_enumerating(lambda w: w * (w + 1) // 2, most_channels=6)
 def exhaustive(link: Link, arrivals: Arrivals) -> Policy:
     """The best of all 2^(W(W+1)/2) matrices."""
-    check_practical("exhaustive", link)
     return _best(link, arrivals, _all_blocks(link.channels))
 
 
@@ -72,7 +87,7 @@ def _merits(link: Link, block: Bools, theta: float) -> Floats:
     channels = link.channels
 
     def capacity(k: int) -> Floats:
-        return np.arange(k + 1.0)[:, None] * (link.slots - k) * link.packets_per_slot
+        return link.capacity(k, np.arange(k + 1.0)[:, None])
 
     value = capacity(channels) * (theta or 1)
     for k in reversed(range(channels)):

@@ -6,24 +6,26 @@ from functools import cache
 import numpy as np
 
 from analysis.optimize.induction import sensing_value, theta_of
-from analysis.optimize.limits import check_practical
+from analysis.optimize.search import Traits, needs_equal_channels
 from analysis.theory.ld import never_outruns, positive_root
 from sim import Arrivals, Link, Policy
 from sim.batches import log_mean_exp
 from sim.numeric import ROUNDING, Floats, Ints
 
 
+def _at_every_node(link: Link) -> str:
+    return f"solve for θ* at up to {link.channels * (link.channels + 1) // 2:,} nodes"
+
+
+@Traits(most_channels=200, effort=_at_every_node)
 def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
     """Going backward, each node takes the action whose own service law has the larger θ*.
 
     This is the paper's policy 2. Equal θ* (0 or ∞) goes to the larger mean, then to stopping.
     """
-    check_practical("paper_dp", link)
     channels = link.channels
     k, s = np.indices((channels + 1, channels + 1))
-    capacities, column = np.unique(
-        np.tril(s * (link.slots - k) * link.packets_per_slot), return_inverse=True
-    )
+    capacities, column = np.unique(np.tril(link.capacity(k, s)), return_inverse=True)
     column = column.reshape(k.shape)
 
     @cache
@@ -57,6 +59,7 @@ def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
     return Policy(stops)
 
 
+@Traits(most_channels=300, effort=_at_every_node, doubt=needs_equal_channels)
 def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
     """Turn stops into sensing down each column while θ* rises (the paper's policy 4).
 
@@ -64,7 +67,6 @@ def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
     still stop, so whether θ* rises is settled at that node alone. Comparing two computed roots
     would lose the gain at an unlikely node to rounding.
     """
-    check_practical("algorithm_b", link)
     stops = np.tri(link.channels, dtype=bool)
     stops[:, 0] = False
     theta = theta_of(link, arrivals, Policy(stops))
@@ -72,9 +74,9 @@ def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
         for k in range(s, link.channels):
             if theta == math.inf or stops[k, :s].any() or not _can_occur(link, k, s):
                 break
-            per_channel = (link.slots - k - 1.0) * link.packets_per_slot
+            per_channel = link.capacity(k + 1, 1.0)
             sense = sensing_value(s * per_channel, (s + 1) * per_channel, link.p_idle[k], theta)
-            if sense <= s * (link.slots - k) * link.packets_per_slot * (1 + ROUNDING):
+            if sense <= link.capacity(k, s) * (1 + ROUNDING):
                 break
             stops[k, s] = False
             theta = theta_of(link, arrivals, Policy(stops))

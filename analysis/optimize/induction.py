@@ -32,7 +32,8 @@ def optimal(link: Link, arrivals: Arrivals) -> Policy:
 
 def best_response(link: Link, theta: float) -> Policy:
     """The policy that minimises E e^{−θS}; at θ = 0, the one that maximises E S."""
-    return Policy(_induct(link.p_idle, link.slots, link.packets_per_slot, theta))
+    per_channel = link.capacity(np.arange(link.channels + 1), 1.0)
+    return Policy(_induct(link.p_idle, per_channel, theta))
 
 
 def theta_of(link: Link, arrivals: Arrivals, policy: Policy) -> float:
@@ -55,13 +56,14 @@ def sensing_value(if_busy: float, if_idle: float, p_idle: float, theta: float) -
 
 
 @kernel
-def _induct(p_idle: Floats, slots: int, packets_per_slot: int, theta: float) -> Bools:
+def _induct(p_idle: Floats, per_channel: Floats, theta: float) -> Bools:
+    """`per_channel[k]` is what each idle channel is worth on stopping with k sensed."""
     channels = len(p_idle)
     stops = np.zeros((channels, channels), dtype=np.bool_)
-    value = np.arange(channels + 1.0) * (slots - channels) * packets_per_slot
+    value = np.arange(channels + 1.0) * per_channel[channels]
     for k in range(channels - 1, -1, -1):
         for s in range(k + 1):
-            stop = s * (slots - k) * packets_per_slot
+            stop = s * per_channel[k]
             sense = sensing_value(value[s], value[s + 1], p_idle[k], theta)
             stops[k, s] = s > 0 and stop >= sense * (1 - ROUNDING)
             value[s] = stop if stops[k, s] else sense

@@ -53,16 +53,16 @@ def draw(panels: Sequence[Panel], columns: int | None = None, is_for_print: bool
             panel(ax)
             _thin_out_ticks(ax)
         before, after = np.ceil(np.max([_overhang(ax) for ax in all_axes], axis=0)).astype(int)
-        cell = before + _AXES_PIXELS + after
-        size = cell * (columns, rows)
+        tile = before + _AXES_PIXELS + after
+        size = tile * (columns, rows)
         figure.set_size_inches(*(size + 0.01) / _DPI)
-        corners = [cell * (n % columns, n // columns) for n in range(len(panels))]
+        corners = [tile * (n % columns, n // columns) for n in range(len(panels))]
         for ax, (left, top) in zip(all_axes, corners, strict=True):
-            origin = np.array([left, size[1] - top - cell[1]]) + before
+            origin = np.array([left, size[1] - top - tile[1]]) + before
             ax.set_position((*origin / size, *_AXES_PIXELS / size))
         canvas.draw()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    return Drawing(_png(image), figure, image, [(*at, *at + cell) for at in corners])
+    return Drawing(_png(image), figure, image, [(*at, *at + tile) for at in corners])
 
 
 def _thin_out_ticks(ax: Axes) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import jinja2
 
-from analysis import selection, summary, verdict
-from analysis.folder import locked, write_errors_explained
 from analysis.report.canvas import draw
-from analysis.report.plates import plates_of
-from analysis.results import Results, finished_info, load
+from analysis.report.contents import figures_of
+from analysis.results.folder import locked, write_errors_explained
+from analysis.results.stored import Results, finished_info, load
+from analysis.wording import answer, selection, tables
 
 _MOST_ROWS = 240
 _MOST_MATRIX_CHANNELS = 40
@@ -19,16 +19,16 @@ _MOST_MATRIX_CHANNELS = 40
 def report_files(results: Results) -> dict[str, bytes]:
     """The content of each file, by its name in the result folder."""
     files, figures = {}, []
-    for plate in plates_of(results):
-        drawing = draw(plate.panels, plate.columns)
-        files[f"figures/{plate.name}.png"] = drawing.png
-        files[f"figures/{plate.name}.pdf"] = drawing.pdf()
-        figures.append((plate, [base64.b64encode(panel).decode() for panel in drawing.panels()]))
-    tables = [
-        summary.tail_table(results, _MOST_ROWS),
-        summary.accuracy_table(results, _MOST_ROWS),
-        summary.policies_table(results.policies, results.info["sweep"], _MOST_ROWS),
-        summary.delay_table(results, _MOST_ROWS),
+    for spec in figures_of(results):
+        drawing = draw(spec.panels, spec.columns)
+        files[f"figures/{spec.name}.png"] = drawing.png
+        files[f"figures/{spec.name}.pdf"] = drawing.pdf()
+        figures.append((spec, [base64.b64encode(panel).decode() for panel in drawing.panels()]))
+    shown = [
+        tables.tail_table(results, _MOST_ROWS),
+        tables.accuracy_table(results, _MOST_ROWS),
+        tables.policies_table(results.policies, results.info["sweep"], _MOST_ROWS),
+        tables.delay_table(results, _MOST_ROWS),
     ]
     point = selection.featured_point(results)
     policies = {name: results.policy(name, point) for name in selection.policy_names(results)}
@@ -41,10 +41,10 @@ def report_files(results: Results) -> dict[str, bytes]:
     )
     page = templates.get_template("page.html").render(
         results=results,
-        answer=verdict.answer(results),
-        warnings=verdict.warnings(results),
+        answer=answer.answer(results),
+        warnings=answer.warnings(results),
         figures=figures,
-        tables=[table for table in tables if table.rows],
+        tables=[table for table in shown if table.rows],
         point=selection.point_label(results, point),
         matrices={
             name: "\n".join(f"- {row}" for row in policy.rows)

@@ -9,11 +9,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis import selection
 from analysis.report import style
 from analysis.report.style import Look
 from analysis.report.tail_figures import policy_axes
 from analysis.results import Results
+from analysis.wording import selection
 
 MOST_GRAPH_CHANNELS = 12
 

@@ -20,6 +20,8 @@ _PANEL_INCHES = (4.7, 4.3)
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK, GREY = "#E69F00", "#56B4E9", "#111111", "#777777"
 
+_NAMED = {"blue": BLUE, "vermilion": VERMILION, "green": GREEN, "purple": PURPLE}
+_NAMED |= {"orange": ORANGE, "sky": SKY, "black": BLACK, "grey": GREY}
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (3, 3)))
@@ -52,6 +54,11 @@ def axes(ax: Axes | None) -> Axes:
 
     with house_style():
         return plt.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
+
+
+def colour(name: str) -> str:
+    """The house shade of that colour, if there is one."""
+    return _NAMED.get(name, name)
 
 
 def label(name: str) -> str:

@@ -14,10 +14,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from analysis import selection
+from analysis.methods import method_named
 from analysis.report import style
 from analysis.report.style import Look
 from analysis.results import Results
+from analysis.results.status import Status
+from analysis.wording import selection
 
 _UNITS = {
     "arrivals.scale": "× the rates",
@@ -28,7 +30,7 @@ _UNITS = {
     "link.p_idle": "probability",
 }
 _MOST_TICKS = 7
-_MOST_LABELLED_CELLS = (12, 7)
+_MOST_LABELLED_TILES = (12, 7)
 
 
 def sweep_curves(
@@ -117,7 +119,7 @@ def sweep_ld_accuracy(
 
 
 def _title(subject: str, d_max: float) -> str:
-    return rf"{'LD' if subject == 'ld' else subject}, $D_\mathrm{{max}}$ = {d_max:g}"
+    return rf"{method_named(subject).style.label or subject}, $D_\mathrm{{max}}$ = {d_max:g}"
 
 
 def _tail(
@@ -126,7 +128,7 @@ def _tail(
     tail, d_max = _slice(results, results.tail, d_max, point, free)
     method = method or selection.best_method(tail)
     tail = selection.rows_at(tail, method=method)
-    trusted = tail["probability"].mask(selection.has_doubtful_weights(tail))
+    trusted = tail["probability"].mask(tail["status"] == Status.DOUBTFUL_WEIGHTS)
     return tail.assign(probability=trusted), method, d_max
 
 
@@ -200,7 +202,7 @@ def _heat_map(
         shown = range(0, len(ticks), -(-len(ticks) // (_MOST_TICKS if axis is ax.xaxis else 12)))
         axis.set_ticks([n + 0.5 for n in shown], [f"{ticks[n]:.3g}" for n in shown])
         axis.set_label_text(_axis_label(key))
-    if all(size <= most for size, most in zip(values.shape, _MOST_LABELLED_CELLS, strict=True)):
+    if all(size <= most for size, most in zip(values.shape, _MOST_LABELLED_TILES, strict=True)):
         for y, x in np.argwhere(values > 0):
             ink = "white" if sum(colours(scale(values[y, x]))[:3]) < 1.5 else style.BLACK
             text = f"{values[y, x]:.2g}" if values[y, x] >= 0.01 else f"{values[y, x]:.0e}"

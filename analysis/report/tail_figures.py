@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from analysis import selection
+from analysis.methods import method_named
+from analysis.methods.ld import Exponential
+from analysis.methods.method import Style
 from analysis.report import style
 from analysis.report.style import Look
 from analysis.results import Results
+from analysis.wording import selection
 
 _Entries = list[tuple[Any, str]]
 
-_SIMULATED = {
-    "simpy": {"color": style.BLUE, "marker": "o"},
-    "fast": {"color": style.GREEN, "marker": "s"},
-    "replay": {"color": style.ORANGE, "marker": "^"},
-}
 _SMALLEST = 1e-280
 
 
@@ -31,26 +29,16 @@ def delay_tail(
     curves = dict(
         list(selection.rows_at(results.curves, point=point, policy=policy).groupby("method"))
     )
-    has_ld = "ld" in set(results.tail["method"]) and 0 < row["theta"] < math.inf
-    if not curves and not has_ld:
-        return style.say_instead(ax, f"No tail to draw: {row['note'] or 'see the warnings'}.")
+    methods = {name: method_named(name) for name in results.tail["method"].unique()}
     entries: _Entries = []
-    if "exact" in curves:
-        entries.append((_line(ax, curves["exact"], color=style.BLACK, zorder=3), "exact"))
-    if "rare" in curves:
-        rare = curves["rare"]
-        bars = [rare["probability"] - rare["ci_low"], rare["ci_high"] - rare["probability"]]
-        marks: Look = {"fmt": "x", "color": style.PURPLE, "markersize": 7, "markeredgewidth": 1.6}
-        entries.append(
-            (ax.errorbar(rare["d"], rare["probability"], bars, zorder=5, **marks), "rare")
-        )
-    for index, method in enumerate(_SIMULATED):
-        if method in curves:
-            entries.append(_simulated(ax, curves[method], method, index, _end(results)))
-    if has_ld:
-        entries.append((_exponential(ax, results, row["decay_rate"], style.VERMILION, "--"), "LD"))
-        rate = row["theta"] * row["decay_rate"]
-        entries.append((_exponential(ax, results, rate, style.GREY, "-."), "LD as printed"))
+    for name in filter(curves.__contains__, methods):
+        entries.append(_curve(ax, curves[name], name, len(entries), _end(results)))
+    for name, method in methods.items():
+        if isinstance(method, Exponential) and 0 < row["theta"] < math.inf:
+            rate = method.rate(row["theta"], row["decay_rate"])
+            entries.append((_slope(ax, results, rate, method.style), method.style.label or name))
+    if not entries:
+        return style.say_instead(ax, f"No tail to draw: {row['note'] or 'see the warnings'}.")
     return _finish(ax, results, point, entries)
 
 
@@ -62,13 +50,14 @@ def policy_comparison(
     method = selection.best_method(selection.rows_at(results.tail, point=point))
     ax.set_title(f"All policies, by {method}")
     policies, entries = _distinct_policies(results, point, method), []
+    shape = method_named(method).style.shape
     for index, (label, curve, rate) in enumerate(policies):
-        if method == "ld" and 0 < rate < math.inf:
+        if shape == "slope" and 0 < rate < math.inf:
             d = np.linspace(0, min(_end(results), -math.log(_SMALLEST) / rate), 60)
             curve = pd.DataFrame({"d": d, "probability": np.exp(-rate * d)})
         if len(curve):
             look = style.policy_line(index, len(policies), len(curve))
-            look |= {"drawstyle": "default"} if method in ("ld", "rare") else {}
+            look |= {"drawstyle": "default"} if shape in ("slope", "bars") else {}
             entries.append((_line(ax, curve, **look), label))
     if not entries:
         return style.say_instead(ax, "No tail to draw: see the warnings.")
@@ -81,8 +70,8 @@ def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None =
     method = selection.best_method(selection.rows_at(results.tail, point=point))
     policies, entries = _distinct_policies(results, point, method), []
     for index, (label, curve, rate) in enumerate(policies):
-        curve = curve if method == "exact" else curve[curve["ci_low"].notna()]
-        if method == "replay" or curve.empty or rate == math.inf:
+        curve = curve[curve["ci_low"].notna()] if method_named(method).is_random else curve
+        if not method_named(method).is_reference or curve.empty or rate == math.inf:
             continue
         look = style.policy_line(index, len(policies), len(curve))
         ratios = {
@@ -125,26 +114,33 @@ def _line(ax: Axes, curve: pd.DataFrame, **look: Any) -> Any:
     return ax.plot(curve["d"], curve["probability"], **usual | look)[0]
 
 
-def _simulated(
-    ax: Axes, curve: pd.DataFrame, method: str, index: int, end: float
-) -> tuple[Any, str]:
-    """A band, with markers that take turns with those of the other simulations."""
-    look = _SIMULATED[method]
+def _curve(ax: Axes, curve: pd.DataFrame, method: str, index: int, end: float) -> tuple[Any, str]:
+    """One method's tail, in its own style. Markers take turns with those of the other methods."""
+    own = method_named(method).style
+    colour, label = style.colour(own.colour), own.label or method
+    if own.shape == "line":
+        return _line(ax, curve, color=colour, linestyle=own.dashes, zorder=3), label
+    if own.shape == "bars":
+        bars = [curve["probability"] - curve["ci_low"], curve["ci_high"] - curve["probability"]]
+        look: Look = {"fmt": own.marker, "color": colour, "markersize": 7, "markeredgewidth": 1.6}
+        return ax.errorbar(curve["d"], curve["probability"], bars, zorder=5, **look), label
     stride = max(round(len(curve) * end / max(curve["d"].max(), end / 20) / 10), 1)
-    first = min((index + 1) * stride // 4, len(curve) - 1)
-    marks: Look = {"markevery": (first, stride), "markerfacecolor": "none", "markeredgewidth": 1.2}
-    line = _line(ax, curve, markersize=5.5 + index, linewidth=0.8, zorder=2.5, **marks, **look)
+    first = min((index % 3 + 1) * stride // 4, len(curve) - 1)
+    look = {"markevery": (first, stride), "markerfacecolor": "none", "markeredgewidth": 1.2}
+    look |= {"color": colour, "marker": own.marker, "markersize": 5.5 + index % 3}
+    line = _line(ax, curve, linewidth=0.8, zorder=2.5, **look)
     if curve["ci_low"].isna().all():
-        return line, method
+        return line, label
     step = "post" if line.get_drawstyle() == "steps-post" else None
-    shade: Look = {"color": look["color"], "alpha": 0.25, "linewidth": 0, "step": step}
+    shade: Look = {"color": colour, "alpha": 0.25, "linewidth": 0, "step": step}
     band = ax.fill_between(curve["d"], curve["ci_low"], curve["ci_high"], **shade)
-    return (band, line), f"{method}, 95% band"
+    return (band, line), f"{label}, 95% band"
 
 
-def _exponential(ax: Axes, results: Results, rate: float, colour: str, dashes: str) -> Any:
+def _slope(ax: Axes, results: Results, rate: float, own: Style) -> Any:
     end = min(_end(results), -math.log(_SMALLEST) / rate)
-    return ax.plot([0, end], [1, math.exp(-rate * end)], color=colour, linestyle=dashes)[0]
+    look: Look = {"color": style.colour(own.colour), "linestyle": own.dashes}
+    return ax.plot([0, end], [1, math.exp(-rate * end)], **look)[0]
 
 
 def _finish(ax: Axes, results: Results, point: int, entries: _Entries) -> Axes:

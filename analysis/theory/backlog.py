@@ -17,7 +17,7 @@ class Backlog:
     """Q, the backlog before a period's arrivals, jointly with the chain's state i.
 
     τ(q)[i] = P(Q > q, i) obeys τ(q) = Σ_y τ(q − y)·R(y), with the chain's stationary law below 0.
-    `error` estimates R's relative error: the larger of the last sweep's change, and of how far
+    `error` estimates R's relative error: the larger of the last round's change, and of how far
     Σ R(y)·e^{θ*y} is from having the spectral radius 1 that it must have. θ* comes from the
     untruncated laws by another route, so that also checks the cut in a Poisson batch.
     """
@@ -75,7 +75,7 @@ class Backlog:
 
     def _recur(self, rises: Floats, theta: float, levels: int) -> Floats:
         if self.work(levels) > _MOST_WORK or levels * len(self._stationary) > _MOST_ENTRIES:
-            raise OutOfReachError("this delay is too deep for exact at this load: use method rare")
+            raise OutOfReachError("this delay is too deep for exact at this load", instead="rare")
         tails = np.zeros((len(rises) + levels, len(self._stationary)))
         tails[: len(rises)] = np.exp(theta * np.arange(-len(rises), 0))[:, None] * self._stationary
         _extend(tails.reshape(-1), np.ascontiguousarray(np.vstack(list(rises[::-1])).T))

@@ -30,7 +30,7 @@ class _Capacity:
 
     def __add__(self, other: "_Capacity") -> "_Capacity":
         if len(self.pmf) * len(other.pmf) > _MOST_PRODUCTS:
-            raise OutOfReachError("this delay is too deep for exact on this link: use method rare")
+            raise OutOfReachError("this delay is too deep for exact on this link", instead="rare")
         pmf = np.convolve(self.pmf, other.pmf)
         # More capacity never means more delay, so dropping the top 1e-20 of the law changes a
         # tail by that share at most. The bottom makes the deep tail, and stays until it underflows.
@@ -50,12 +50,14 @@ class ExactDelay:
     def __init__(self, arrivals: Arrivals, service: ServiceLaw) -> None:
         self.exponent = ld_exponent(arrivals, service)
         if self.exponent.theta == 0:
-            raise OutOfReachError("the queue is unstable, so it has no steady state")
+            raise OutOfReachError("the queue is unstable, so it has no steady state", "unstable")
         self._arrivals, self._service, self._slots = arrivals, service, service.link.slots
         self._backlog = Backlog(arrivals, service, self.exponent.theta)
         if not self.error <= _MOST_ERROR:
             raise OutOfReachError(
-                f"exact failed its own check (relative error {self.error:.0e}): use method rare"
+                f"exact failed its own check (relative error {self.error:.0e})",
+                "failed_check",
+                instead="rare",
             )
         one = _Capacity(0, capacity_pmf(service, self._slots))
         self._capacities = {0: _Capacity(0, np.ones(1)), 1: one}

@@ -6,7 +6,7 @@ With F(n)[i, j] = P(A − S = n | i)·P[i, j], the factors of I − F = (I − R
     G(x) = F(−x) + Σ_{y ≥ 1} R(y)·G(x + y)      x = 0 … largest fall
 
 G(x) is the law of the first step to or below the start, and the backlog's law obeys
-π(q) = Σ_y π(q − y)·R(y). Both are finite lists, so the backlog is never truncated, and a sweep
+π(q) = Σ_y π(q − y)·R(y). Both are finite lists, so the backlog is never truncated, and a round
 over them only adds and multiplies, so their smallest entries keep their relative accuracy.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 from analysis.theory.laws import OutOfReachError
 from sim.numeric import Floats
 
-_MOST_WORK_PER_SWEEP = 4e9
+_MOST_WORK_PER_ROUND = 4e9
 _MOST_WORK = 2.5e11
 _MOST_ENTRIES = 2_000_000
 _CALL_COST = 2e4
@@ -30,7 +30,7 @@ _TINY = 1e-280
 
 @dataclass(frozen=True)
 class Ladder:
-    """`rises[y − 1]` is R(y). `change` is the largest relative change in the last sweep."""
+    """`rises[y − 1]` is R(y). `change` is the largest relative change in the last round."""
 
     rises: Floats
     change: float
@@ -38,29 +38,30 @@ class Ladder:
 
 def check_size(states: int, largest_rise: int, largest_fall: int) -> None:
     entries = (largest_rise + largest_fall) * states**2
-    if _work(states, largest_rise, largest_fall) > _MOST_WORK_PER_SWEEP or entries > _MOST_ENTRIES:
+    if _work(states, largest_rise, largest_fall) > _MOST_WORK_PER_ROUND or entries > _MOST_ENTRIES:
         raise OutOfReachError(
             f"too large for exact ({states} states, and a backlog that can rise by "
-            f"{largest_rise:,} or fall by {largest_fall:,} a period): use method rare"
+            f"{largest_rise:,} or fall by {largest_fall:,} a period)",
+            instead="rare",
         )
 
 
 def factorise(up: Floats, down: Floats, stationary: Floats, theta: float) -> Ladder:
     """Solve for R, given `up[y − 1]` = F(y) and `down[x]` = F(−x) of a walk that drifts down.
 
-    Plain sweeps slow down as the load nears 1. Scaling G to be stochastic removes the slowest
+    Plain rounds slow down as the load nears 1. Scaling G to be stochastic removes the slowest
     mode, and Anderson mixing the others. Where long bursts barely overload a steady link, that can
     overshoot and run away; a second try then holds R down by its radius at `theta`, θ* or less.
     """
-    sweeps = int(min(_MOST_WORK / _work(up.shape[1], len(up), len(down)) / 2, 500))
+    rounds = int(min(_MOST_WORK / _work(up.shape[1], len(up), len(down)) / 2, 500))
     # Guess that a rise comes back in the chain's steady state. Guessing the same state would
-    # start a long overloaded burst beside a false solution, and take thousands of sweeps.
+    # start a long overloaded burst beside a false solution, and take thousands of rounds.
     landing = stationary @ down
     falls = down + up.sum(axis=(0, 2))[:, None] * (landing / landing.sum())[:, None, :]
     best = Ladder(up, np.inf)
     for rein in (None, theta):
         with np.errstate(over="ignore", invalid="ignore"):
-            found = _iterate(up, down, falls, sweeps, rein)
+            found = _iterate(up, down, falls, rounds, rein)
         best = found if found.change < best.change else best
         if best.change < _GOOD_ENOUGH:
             break
@@ -73,23 +74,23 @@ def tilted_radius(rises: Floats, theta: float) -> float:
     return float(np.abs(np.linalg.eigvals(np.tensordot(weights, rises, 1))).max())
 
 
-def _iterate(up: Floats, down: Floats, falls: Floats, sweeps: int, rein: float | None) -> Ladder:
+def _iterate(up: Floats, down: Floats, falls: Floats, rounds: int, rein: float | None) -> Ladder:
     mixer = _Anderson()
     best, stalled = Ladder(up, np.inf), 0
-    for _ in range(sweeps):
+    for _ in range(rounds):
         rises = _solve_rises(up, falls)
         if not np.isfinite(rises).all():
             break
-        swept = _solve_falls(
+        updated = _solve_falls(
             down, rises if rein is None else rises / max(tilted_radius(rises, rein), 1)
         )
-        change = float((np.abs(swept - falls) / np.maximum(swept, _TINY)).max())
+        change = float((np.abs(updated - falls) / np.maximum(updated, _TINY)).max())
         best, stalled = (Ladder(rises, change), 0) if change < best.change else (best, stalled + 1)
         if change < _SETTLED or (best.change < _GOOD_ENOUGH and stalled > 3):
             break
-        if not np.isfinite(swept).all():
+        if not np.isfinite(updated).all():
             break
-        falls = _stochastic(mixer.mix(falls, _stochastic(swept)))
+        falls = _stochastic(mixer.mix(falls, _stochastic(updated)))
     return best
 
 
@@ -143,12 +144,12 @@ class _Anderson:
         self._outputs: list[Floats] = []
         self._residuals: list[Floats] = []
 
-    def mix(self, given: Floats, swept: Floats) -> Floats:
-        self._outputs = [*self._outputs[-_HISTORY:], swept.ravel()]
-        self._residuals = [*self._residuals[-_HISTORY:], (swept - given).ravel()]
+    def mix(self, given: Floats, updated: Floats) -> Floats:
+        self._outputs = [*self._outputs[-_HISTORY:], updated.ravel()]
+        self._residuals = [*self._residuals[-_HISTORY:], (updated - given).ravel()]
         if len(self._outputs) < 2:
-            return swept
+            return updated
         residuals = np.array(self._residuals) / np.maximum(np.max(self._outputs, axis=0), _TINY)
         weights = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-10)[0]
-        mixed = swept - (weights @ np.diff(self._outputs, axis=0)).reshape(swept.shape)
-        return np.clip(mixed, swept / 2, swept * 2)
+        mixed = updated - (weights @ np.diff(self._outputs, axis=0)).reshape(updated.shape)
+        return np.clip(mixed, updated / 2, updated * 2)

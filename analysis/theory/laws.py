@@ -13,14 +13,22 @@ _MOST_ENTRIES = 20_000_000
 
 
 class OutOfReachError(ValueError):
-    """A method does not apply to this system, or would need too much time or memory."""
+    """A method does not apply to this system, or would need too much time or memory.
+
+    `status` is the fixed word for the cause, and `instead` a method that may get further.
+    """
+
+    def __init__(self, problem: str, status: str = "too_large", instead: str = "") -> None:
+        super().__init__(f"{problem}: use method {instead}" if instead else problem)
+        self.problem, self.status, self.instead = problem, status, instead
 
 
 def batch_log_pmfs(arrivals: Arrivals, theta: float) -> Floats:
     """`[i, n]` is log P(A = n | state i). Poisson laws are cut as `Poisson.table` says."""
     if not arrivals.has_whole_packets:
         raise OutOfReachError(
-            "this method needs whole packets, and a fluid rate is fractional: use batch: constant"
+            "this method needs whole packets, and a fluid rate is fractional: use batch: constant",
+            "fractional",
         )
     tables = [batch.table(theta if theta < math.inf else 0.0) for batch in arrivals.batches]
     width = max(sizes[-1] for sizes, _ in tables) + 1

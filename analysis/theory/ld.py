@@ -11,7 +11,7 @@ from scipy.optimize import brentq, minimize_scalar
 from analysis.theory.perron import largest_cycle_mean, log_perron
 from sim import Arrivals, ServiceLaw
 from sim.batches import log_mean_exp
-from sim.numeric import ROUNDING, Floats, Ints
+from sim.numeric import ROUNDING, Floats, Ints, as_typed
 
 __all__ = ["Exponent", "arrival_log_mgf", "ld_exponent", "service_log_mgf"]
 
@@ -34,11 +34,11 @@ class Exponent:
 
     def tail(self, d: float) -> float:
         """The estimate of P(delay > d), for d > 0 periods."""
-        return math.exp(-self.decay_rate * d)
+        return math.exp(-self.decay_rate * as_typed(d))
 
     def tail_as_printed(self, d: float) -> float:
         """The estimate with the paper's δ = Λ_A(θ*), which counts θ* twice."""
-        return math.exp(-self.theta * self.decay_rate * d)
+        return math.exp(-self.theta * self.decay_rate * as_typed(d))
 
 
 def arrival_log_mgf(arrivals: Arrivals, theta: float) -> float:

@@ -70,9 +70,11 @@ def rare_tail(
     exponent = ld_exponent(arrivals, service)
     theta = exponent.theta
     if theta == 0:
-        raise OutOfReachError("the queue is unstable, so it has no steady state")
+        raise OutOfReachError("the queue is unstable, so it has no steady state", "unstable")
     if theta == math.inf:
-        raise OutOfReachError("θ* is infinite, so there is nothing to tilt by: use method exact")
+        raise OutOfReachError(
+            "θ* is infinite, so there is nothing to tilt by", "bounded", instead="exact"
+        )
     periods, rest = divmod(whole_slots(d, service.link.slots), service.link.slots)
 
     log_pmfs = batch_log_pmfs(arrivals, theta)
@@ -96,7 +98,7 @@ def rare_tail(
     )
     if steps > _MOST_STEPS_PER_WALK:
         raise OutOfReachError(
-            f"each walk would take some {steps:.0e} steps at this load and delay: use method exact"
+            f"each walk would take some {steps:.0e} steps at this load and delay", instead="exact"
         )
     walks = walks or int(np.clip(_DEFAULT_STEPS / steps, *_DEFAULT_WALKS))
     tables = (

@@ -31,7 +31,7 @@ class Detail:
         sensed, idle = self._sensed[leaves], self._idle[leaves]
         self._recorder.periods(period, arrivals.astype(np.int64), sensed, idle)
         batches = np.concatenate([self._waiting, np.column_stack([period, arrivals])[arrivals > 0]])
-        rate = idle * self._link.packets_per_slot
+        rate = self._link.rate(idle)
         rows, gone = _departures(batches, sensed, rate, self._period, self._link.slots)
         self._recorder.packets(*rows[rows[:, 0] >= self._warmup].T)
         self._waiting = batches[gone:]

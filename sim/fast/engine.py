@@ -24,7 +24,7 @@ def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
     """
     arrival_stream, channel_stream = scenario.streams()
     sensed, idle, leaf_blocks = _service(scenario, channel_stream)
-    capacity = idle * scenario.link.packets_per_slot * (scenario.link.slots - sensed)
+    capacity = scenario.link.capacity(sensed, idle)
     queue = Queue(scenario.link, sensed, idle, scenario.warmup)
     detail = Detail(scenario, sensed, idle, recorder) if recorder else None
     arrivals, leaves = _Tap(_arrivals(scenario, arrival_stream)), _Tap(leaf_blocks)

@@ -32,8 +32,7 @@ class Queue:
         self.backlog = 0
         self._slots = link.slots
         self._measured_from = measured_from
-        rate = idle * link.packets_per_slot
-        self._leaves = _Leaves(sensed, np.maximum(rate, 1), rate * (link.slots - sensed))
+        self._leaves = _Leaves(sensed, np.maximum(link.rate(idle), 1), link.capacity(sensed, idle))
         self._steps = np.zeros(link.slots + 3, dtype=np.int64)
         # Most packets leave in their own period. Where the places are few, those runs are only
         # tallied by their ends, and turned into delays once.

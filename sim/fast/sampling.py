@@ -1,7 +1,7 @@
 """Blocks of arrivals and of leaves, at about one table look-up a draw.
 
-A law's inverse distribution function is tabulated on 4096 equal cells. Twelve random bits pick a
-cell, which nearly always lies within one outcome. Only a cell that straddles two outcomes needs a
+A law's inverse distribution function is tabulated on 4096 equal buckets. Twelve random bits pick
+one, which nearly always lies within one outcome. Only a bucket that straddles two outcomes needs a
 further uniform number and a search, so the law is exact and a 64-bit word serves four draws.
 """
 
@@ -22,14 +22,14 @@ BLOCK = 32_768
 
 Block = NDArray[np.int32]
 
-_CELLS = 4096
+_BUCKETS = 4096
 _STRADDLES = -1
 
 
 class _Laws(NamedTuple):
     """Several discrete laws; law i owns the entries from `start[i]` up to `start[i + 1]`."""
 
-    cell_outcome: Block
+    bucket_outcome: Block
     start: Ints
     cumulative: Floats
     outcome: Block
@@ -45,9 +45,9 @@ def arrival_blocks(arrivals: Arrivals, rng: Generator) -> Iterator[Block]:
     states, packets = np.empty((2, BLOCK), dtype=np.int32)
     state, carry = int(rng.choice(arrivals.states, p=arrivals.stationary)), 0
     while True:
-        state = _walk(*steps, _cells(rng), rng, state, sizes.outcome, states, packets)
+        state = _walk(*steps, _buckets(rng), rng, state, sizes.outcome, states, packets)
         if is_random:
-            _draw(*sizes, _cells(rng), rng, states, packets)
+            _draw(*sizes, _buckets(rng), rng, states, packets)
         if not arrivals.has_whole_packets:
             carry = _add_carries(fraction, states, carry, packets)
         yield packets
@@ -58,30 +58,30 @@ def index_blocks(probability: Floats, rng: Generator) -> Iterator[Block]:
     law = _tabulate([(np.arange(len(probability)), probability)])
     only_law, drawn = np.zeros((2, BLOCK), dtype=np.int32)
     while True:
-        _draw(*law, _cells(rng), rng, only_law, drawn)
+        _draw(*law, _buckets(rng), rng, only_law, drawn)
         yield drawn
 
 
 def _tabulate(laws: Sequence[tuple[Ints, Floats]]) -> _Laws:
-    edges = np.arange(_CELLS + 1) / _CELLS
-    cells, cumulatives, outcomes = [], [], []
+    edges = np.arange(_BUCKETS + 1) / _BUCKETS
+    buckets, cumulatives, outcomes = [], [], []
     for values, probability in laws:
         values, cumulative = values[probability > 0], np.cumsum(probability[probability > 0])
         cumulative /= cumulative[-1]
         first = np.searchsorted(cumulative, edges[:-1], side="right")
         last = np.searchsorted(cumulative, edges[1:], side="left")
-        cells.append(np.where(first == last, values[first], _STRADDLES))
+        buckets.append(np.where(first == last, values[first], _STRADDLES))
         cumulatives.append(cumulative)
         outcomes.append(values)
     return _Laws(
-        np.concatenate(cells).astype(np.int32),
+        np.concatenate(buckets).astype(np.int32),
         np.cumsum([0, *map(len, outcomes)]),
         np.concatenate(cumulatives),
         np.concatenate(outcomes).astype(np.int32),
     )
 
 
-def _cells(rng: Generator) -> NDArray[np.uint16]:
+def _buckets(rng: Generator) -> NDArray[np.uint16]:
     return np.asarray(rng.bit_generator.random_raw(BLOCK // 4)).view(np.uint16)
 
 
@@ -102,7 +102,7 @@ def _search(cumulative: Floats, low: int, end: int, uniform: float) -> int:
 
 @kernel
 def _walk(
-    cell_outcome: Block,
+    bucket_outcome: Block,
     start: Ints,
     cumulative: Floats,
     outcome: Block,
@@ -116,10 +116,10 @@ def _walk(
     for t in range(len(bits)):
         states[t] = state
         packets[t] = size_of_state[np.uint64(state)]
-        cell = bits[t] % _CELLS
-        following = cell_outcome[np.uint64(state * _CELLS + cell)]
+        bucket = bits[t] % _BUCKETS
+        following = bucket_outcome[np.uint64(state * _BUCKETS + bucket)]
         if following == _STRADDLES:
-            uniform = (cell + rng.random()) / _CELLS
+            uniform = (bucket + rng.random()) / _BUCKETS
             following = outcome[_search(cumulative, start[state], start[state + 1], uniform)]
         state = following
     return state
@@ -127,7 +127,7 @@ def _walk(
 
 @kernel
 def _draw(
-    cell_outcome: Block,
+    bucket_outcome: Block,
     start: Ints,
     cumulative: Floats,
     outcome: Block,
@@ -137,10 +137,10 @@ def _draw(
     drawn: Block,
 ) -> None:
     for t in range(len(bits)):
-        law, cell = laws[t], bits[t] % _CELLS
-        value = cell_outcome[np.uint64(law * _CELLS + cell)]
+        law, bucket = laws[t], bits[t] % _BUCKETS
+        value = bucket_outcome[np.uint64(law * _BUCKETS + bucket)]
         if value == _STRADDLES:
-            uniform = (cell + rng.random()) / _CELLS
+            uniform = (bucket + rng.random()) / _BUCKETS
             value = outcome[_search(cumulative, start[law], start[law + 1], uniform)]
         drawn[t] = value
 

@@ -1,0 +1,263 @@
+"""The keys of a config file. What their values must satisfy together is checked in `plan`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    Tag,
+    create_model,
+    model_validator,
+)
+
+from analysis.config import fields
+from analysis.config.fields import Delay, Duration, Matrix, Name, Number, Text, Truth, Whole
+from analysis.errors import quoted, suggestion
+from analysis.methods import METHODS
+from analysis.optimize import SEARCHES
+from analysis.readers import quantities
+from analysis.readers.tree import key_name
+from analysis.results.formats import CONFIG_FORMAT
+from sim.arrivals import BATCH_LAWS
+from sim.scenario import MAX_PERIODS
+
+MAX_POLICIES = 24
+MAX_DELAYS = 200
+MAX_POINTS = 20_000
+MAX_REPLICATIONS = 100_000
+
+_INTEGER = fields.number_schema("integer")
+
+
+class UnknownKeyError(ValueError):
+    def __init__(self, key: str, cure: str) -> None:
+        super().__init__(f"unknown key: {cure}")
+        self.key = key
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_known_keys(cls, data: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        if not isinstance(data, dict):
+            raise ValueError(
+                f"{quoted(data)} will not do: write `key: value` lines, with a space after the "
+                f"colon, for {', '.join(known[:8])}"
+            )
+        for key in data:
+            if key not in known:
+                raise UnknownKeyError(key, _home_of(key) or suggestion(key, known))
+        return data
+
+    def by_key(self) -> dict[str, Any]:
+        fields = type(self).model_fields
+        return {field.alias or name: getattr(self, name) for name, field in fields.items()}
+
+
+class LinkSection(Section):
+    """The radio link."""
+
+    channels: Whole
+    """W, the channels that can be sensed."""
+    slots: Whole | None = None
+    """K, the slots of a period. The default is W."""
+    packets_per_slot: Whole = 1
+    """c, the packets that one idle channel carries in one slot."""
+    p_idle: Annotated[
+        Annotated[list[Number], Tag("<usual>")] | Annotated[Number, Tag("<other>")],
+        fields.by_shape(list),
+    ]
+    """The probability that a channel is idle: one number, or one a channel in sensing order."""
+    period: Duration | None = None
+    """The length of a period, such as 20ms. It lets d_max be a time."""
+    trace: Text | None = None
+    """A CSV file of each channel's state (1 idle, 0 busy) in each period, for method replay."""
+
+
+_BatchLaw = Annotated[
+    str,
+    BeforeValidator(fields.one_of(BATCH_LAWS, "batch law")),
+    fields.shown_as({"enum": list(BATCH_LAWS)}, {"type": "string"}),
+]
+
+
+class ArrivalsSection(Section):
+    """The traffic: a Markov chain that takes one step a period."""
+
+    transition: Matrix
+    """Row i holds the probabilities of going from state i. Rows, or the path of a CSV file."""
+    rates: Annotated[list[Number], fields.one_or_many(Number)] | None = None
+    """The mean packets a period in each state."""
+    batch: Annotated[
+        Annotated[fields.Rows, Tag("<usual>")] | Annotated[_BatchLaw, Tag("<other>")],
+        fields.by_shape(list),
+    ] = "constant"
+    """constant, poisson, fluid, or one pmf over 0, 1, 2, … packets for each state."""
+    batch_step: Annotated[int, BeforeValidator(fields.count(1, 10**8)), _INTEGER] = 1
+    """With pmfs: entry n stands for n · batch_step packets."""
+    scale: Number = 1.0
+    """A factor on all the traffic, the trace included."""
+    period: Duration | None = None
+    """The period at which these arrivals were counted."""
+    trace: Text | None = None
+    """A CSV file of the packets in each period, for method replay."""
+
+
+class OwnPolicy(Section):
+    """A policy of your own: give thresholds or a matrix."""
+
+    name: Name | None = None
+    """What tables and figures call it."""
+    thresholds: Annotated[list[Whole], fields.one_or_many(Whole)] | None = None
+    """For k = 0 … W − 1 channels sensed, the fewest idle ones at which to stop."""
+    matrix: Matrix | None = None
+    """Entry [k][s] is 1 to stop and 0 to sense on. Rows, or the path of a CSV file."""
+
+
+def _warmup(value: Any) -> int | str:
+    try:
+        return "auto" if key_name(value) == "auto" else fields.count(0, MAX_PERIODS)(value)
+    except ValueError as error:
+        raise ValueError(f"{error}; or write auto") from None
+
+
+def _seed(value: Any) -> int:
+    if (seed := quantities.whole(value)) < 0:
+        raise ValueError(f"{seed} is negative: use a whole number, 0 or more")
+    return seed
+
+
+_Replications = Annotated[int, BeforeValidator(fields.count(1, MAX_REPLICATIONS)), _INTEGER]
+
+
+class MethodSettings(Section):
+    """Settings for one method; they override those above."""
+
+    periods: Annotated[int, BeforeValidator(fields.count(1, MAX_PERIODS)), _INTEGER] | None = None
+    """The measured periods of each replication. The default is 50,000."""
+    replications: _Replications | None = None
+    """Independent runs. The default is 10."""
+    warmup: (
+        Annotated[
+            int | str, PlainValidator(_warmup), fields.number_schema("integer", {"enum": ["auto"]})
+        ]
+        | None
+    ) = None
+    """Periods before measuring starts. The default, auto, grows with the load."""
+    seed: Annotated[int, BeforeValidator(_seed), _INTEGER] | None = None
+    """If absent, one is drawn and recorded."""
+    precision: Annotated[float, BeforeValidator(fields.share), fields.number_schema()] | None = None
+    """Add replications until the 95% half-width is within this share of every estimate."""
+    max_replications: _Replications | None = None
+    """The cap on replications under precision. The default is 200."""
+    log_packets: Truth | None = None
+    """Write every packet and period to Parquet files."""
+    walks: Annotated[int, BeforeValidator(fields.count(100, 10**10)), _INTEGER] | None = None
+    """For method rare: walks for each value. The default follows their length."""
+
+
+_BLOCKS: dict[str, Any] = dict.fromkeys(METHODS, (MethodSettings | None, None))
+if TYPE_CHECKING:
+    SimulationSection = MethodSettings
+else:
+    SimulationSection = create_model(
+        "SimulationSection",
+        __base__=MethodSettings,
+        __doc__="How long and how often to simulate.",
+        __module__=__name__,
+        **_BLOCKS,
+    )
+
+
+_SPACINGS = ("linear", "log")
+
+
+class Range(Section):
+    """Evenly spaced values, both ends included."""
+
+    start: Number = Field(alias="from")
+    """The first value."""
+    to: Number
+    """The last value."""
+    steps: Annotated[int, BeforeValidator(fields.count(2, MAX_POINTS)), _INTEGER]
+    """The number of values."""
+    spacing: Annotated[
+        str, BeforeValidator(fields.one_of(_SPACINGS, "spacing")), fields.names_schema(_SPACINGS)
+    ] = "linear"
+    """linear or log."""
+
+
+_Search = Annotated[
+    str, BeforeValidator(fields.one_of(SEARCHES, "policy")), fields.names_schema(SEARCHES)
+]
+_Policy = Annotated[
+    Annotated[OwnPolicy, Tag("<usual>")] | Annotated[_Search, Tag("<other>")],
+    fields.by_shape(dict | OwnPolicy),
+]
+_Method = Annotated[
+    str, BeforeValidator(fields.one_of(METHODS, "method")), fields.names_schema(METHODS)
+]
+_Axis = Annotated[
+    Annotated[Range, Tag("<usual>")]
+    | Annotated[list[Number], Field(min_length=1), fields.one_or_many(Number), Tag("<other>")],
+    fields.by_shape(dict | Range),
+]
+
+
+def _or_path(section: type[Section]) -> BeforeValidator:
+    """A path is replaced by the file's section before validation."""
+    return BeforeValidator(lambda data: data, json_schema_input_type=section | str)
+
+
+class Config(Section):
+    """A dsaq experiment."""
+
+    name: Name | None = None
+    """Names the result folder and the report. The default is the file's stem."""
+    link: Annotated[LinkSection, _or_path(LinkSection)]
+    """The radio link, or the path of a YAML file that holds this section."""
+    arrivals: Annotated[ArrivalsSection, _or_path(ArrivalsSection)]
+    """The traffic, or the path of a YAML file that holds this section."""
+    policies: Annotated[
+        list[_Policy], Field(min_length=1, max_length=MAX_POLICIES), fields.one_or_many(_Policy)
+    ] = ["optimal", "throughput"]
+    """The sensing policies to compare: searches by name, or your own."""
+    d_max: Annotated[
+        list[Delay], Field(min_length=1, max_length=MAX_DELAYS), fields.one_or_many(Delay)
+    ]
+    """The delays past which a packet is late: periods, or times such as 40ms."""
+    methods: Annotated[list[_Method], Field(min_length=1), fields.one_or_many(_Method)] = [
+        "ld",
+        "simpy",
+    ]
+    """How to estimate P(delay > d_max)."""
+    simulation: SimulationSection = SimulationSection()
+    """How long and how often to simulate."""
+    sweep: dict[str, _Axis] = {}
+    """The full grid over numeric keys, such as `arrivals.scale: [1, 2, 3]`."""
+    format: Whole = CONFIG_FORMAT
+    """The version of this file's format."""
+
+
+def is_key_of_system(dotted: str) -> bool:
+    """Whether it starts like `link.p_idle`, with a key of the link or the arrivals."""
+    section, _, rest = dotted.partition(".")
+    keys = {"link": LinkSection.model_fields, "arrivals": ArrivalsSection.model_fields}
+    return section in keys and rest.partition(".")[0] in ("", *keys[section])
+
+
+def _home_of(key: str) -> str:
+    """The cure for a key that is right, but in the wrong section."""
+    homes: dict[str, type[Section]] = {
+        "under link": LinkSection,
+        "under arrivals": ArrivalsSection,
+        "under simulation": MethodSettings,
+        "to the top level, without indentation": Config,
+    }
+    return next((f"move it {home}" for home, kind in homes.items() if key in kind.model_fields), "")

@@ -1,0 +1,97 @@
+"""The work of a run: find the policies, estimate their tails, add replications."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from analysis.config.plan import Plan
+from analysis.experiment.accuracy import Outcomes
+from analysis.experiment.policies import (
+    Jobs,
+    RatedPolicies,
+    distinct,
+    jobs_of,
+    policy_tasks,
+    read_policies,
+)
+from analysis.methods import METHODS
+from analysis.methods.job import Job
+from analysis.methods.outcome import Outcome
+from analysis.workers.journal import Journal
+from analysis.workers.pool import Pool
+from analysis.workers.task import Task
+
+Progress = Callable[[str, int, int], None]
+"""Told the stage, the tasks done and the tasks in all."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """For each point, its policies and their outcomes; and the files of the logged packets."""
+
+    policies: RatedPolicies
+    outcomes: list[Outcomes]
+    logs: list[tuple[dict[str, Any], dict[str, Path]]]
+
+
+@dataclass(frozen=True)
+class Work:
+    pool: Pool
+    journal: Journal
+    progress: Progress
+
+    def policies(self, plan: Plan) -> RatedPolicies:
+        self._execute("Finding policies", list(policy_tasks(plan)))
+        return read_policies(plan, self.journal)
+
+    def findings(self, plan: Plan) -> Findings:
+        policies = self.policies(plan)
+        jobs = jobs_of(plan, policies)
+        outcomes, tasks = self._estimate(distinct(jobs))
+        by_point = [
+            {name: {m: outcomes[at[name, m]] for m in plan.methods} for name in plan.policies}
+            for at in jobs
+        ]
+        return Findings(policies, by_point, list(self._logs(jobs, tasks)))
+
+    def _estimate(self, jobs: list[Job]) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
+        """Each result is read from the journal once, and kept only while its job is open."""
+        outcomes: dict[Job, Outcome] = {}
+        done: dict[Job, list[Task]] = defaultdict(list)
+        results: dict[Job, list[Any]] = defaultdict(list)
+        stage, wanted = "Estimating", {job: METHODS[job.method].tasks(job) for job in jobs}
+        while wanted:
+            self._execute(stage, [task for tasks in wanted.values() for task in tasks])
+            finished, stage, wanted = wanted, "Adding replications", {}
+            for job, tasks in finished.items():
+                method = METHODS[job.method]
+                done[job] += tasks
+                results[job] += [self.journal.read(task.key) for task in tasks]
+                if more := method.further_tasks(job, results[job]):
+                    wanted[job] = more
+                else:
+                    outcomes[job] = method.outcome(job, results.pop(job))
+        return outcomes, done
+
+    def _execute(self, stage: str, tasks: list[Task]) -> None:
+        missing = [task for task in tasks if not self.journal.holds(task)]
+        if not missing:
+            return
+        done = len(tasks) - len(missing)
+        self.progress(stage, done, len(tasks))
+        # The longest go first, so that no worker is left with one of them at the end.
+        missing.sort(key=lambda task: -task.seconds)
+        for task, result in self.pool.results(missing, self.journal.parts):
+            self.journal.write(task.key, result)
+            self.progress(stage, done := done + 1, len(tasks))
+
+    def _logs(
+        self, jobs: Jobs, tasks: dict[Job, list[Task]]
+    ) -> Iterator[tuple[dict[str, Any], dict[str, Path]]]:
+        for (name, method), job in (pair for at_point in jobs for pair in at_point.items()):
+            labels = {"point": job.point.index, **job.point.values, "policy": name}
+            for replication, task in enumerate(tasks[job]):
+                if paths := task.paths(self.journal.parts):
+                    yield labels | {"method": method, "replication": replication}, paths

@@ -1,0 +1,47 @@
+"""Method `exact`: the steady state, solved."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from analysis.methods.job import Job
+from analysis.methods.method import Solver, Style
+from analysis.methods.outcome import QUANTILES, Estimate, Outcome, out_of_reach, remark
+from analysis.results.status import Status
+from analysis.theory import ExactDelay, OutOfReachError
+from analysis.theory.exact import FLOOR
+
+_DEEPEST_QUANTILE = 2e5
+"""In packets of backlog. Deeper quantiles would take seconds, and are left out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(Solver):
+    def solve(self, job: Job) -> Outcome:
+        delay, slots = ExactDelay(job.point.arrivals, job.rated.service), job.point.link.slots
+        estimates = [_estimate(delay, d) for d in job.d_max]
+        summary, curve = {}, []
+        with suppress(OutOfReachError):
+            summary["mean"] = delay.mean()
+            for name, share in QUANTILES.items():
+                if -math.log1p(-share) / delay.exponent.theta < _DEEPEST_QUANTILE:
+                    summary[name] = delay.quantile(share)
+        with suppress(OutOfReachError):
+            for slot in job.curve_slots():
+                if probability := delay.tail_in_slots(slot):
+                    curve.append((slot / slots, probability, math.nan, math.nan))
+        return Outcome(estimates, curve, {"delay_stats": [summary]} if summary else {})
+
+
+def _estimate(delay: ExactDelay, d: float) -> Estimate:
+    try:
+        if probability := delay.tail(d):
+            return Estimate(d, probability, limit_ratio=delay.limit_ratio(d))
+    except OutOfReachError as error:
+        return Estimate(d, remarks=[out_of_reach(error)])
+    if delay.exponent.theta == math.inf:
+        return Estimate(d, 0.0, remarks=[remark(Status.BOUNDED, floor=FLOOR)])
+    return Estimate(d, remarks=[remark(Status.TOO_SMALL, floor=FLOOR)])
+
+
+EXACT = Exact(rank=1, is_reference=True, style=Style("line", "black"))

@@ -1,0 +1,98 @@
+"""A job is one method applied to one policy at one point: all that the method is given."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy.random import SeedSequence
+
+from analysis.theory import Exponent
+from sim import Arrivals, Link, Policy, ServiceLaw, service_law
+from sim.numeric import Bools, Ints, whole_slots
+
+_MOST_CURVE_POINTS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One system. `values` holds the swept keys, and `scale` is already applied to `arrivals`."""
+
+    index: int
+    values: dict[str, float]
+    link: Link
+    arrivals: Arrivals
+    scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class RatedPolicy:
+    """A policy at a point, with its θ*. `relaxation` is in periods, and 0 where θ* is 0 or ∞."""
+
+    link: Link
+    policy: Policy
+    exponent: Exponent
+    relaxation: float
+
+    @cached_property
+    def service(self) -> ServiceLaw:
+        return service_law(self.link, self.policy)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One method's settings, defaults filled in. `warmup` None means auto."""
+
+    seed: int
+    periods: int = 50_000
+    replications: int = 10
+    warmup: int | None = None
+    precision: float | None = None
+    max_replications: int = 200
+    log_packets: bool = False
+    walks: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recordings:
+    """What `arrivals.trace` and `link.trace` hold."""
+
+    counts: Ints | None = None
+    channel_states: Bools | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Policies that coincide at a point share a job, and so the work.
+
+    `relaxation` is the longest among the point's policies, so that all get the same warm-up.
+    """
+
+    key: str
+    method: str
+    point: Point
+    rated: RatedPolicy
+    d_max: tuple[float, ...]
+    settings: Settings
+    relaxation: float
+    recordings: Recordings
+
+    def seed(self, unit: int) -> SeedSequence:
+        """The seed of a unit of work. The policy plays no part, so all meet the same arrivals."""
+        key = (self.point.index, zlib.crc32(self.method.encode()), unit)
+        return SeedSequence(self.settings.seed, spawn_key=key)
+
+    @property
+    def last_period(self) -> int:
+        """Curves run one period past the deepest D_max, so that a slope can be measured there."""
+        return max(whole_slots(max(self.d_max), 1), 1) + 1
+
+    def curve_slots(self) -> list[int]:
+        """The delays, in slots, at which to draw a curve: all of them, if they are few."""
+        slots = self.point.link.slots
+        end = self.last_period * slots
+        step = math.ceil(end / _MOST_CURVE_POINTS)
+        step = step if step == 1 else slots * math.ceil(step / slots)
+        around = {(whole_slots(d, 1) + more) * slots for d in self.d_max for more in (0, 1)}
+        asked = {whole_slots(d, slots) for d in self.d_max}
+        return sorted({*range(0, end + 1, step), *around, *asked, end})

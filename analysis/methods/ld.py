@@ -1,0 +1,42 @@
+"""Method `ld`: the large-deviations estimate, as it should be and as the paper prints it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from analysis.methods.job import Job
+from analysis.methods.method import Method, Style
+from analysis.methods.outcome import Estimate, Outcome, remark
+from analysis.results.status import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exponential(Method):
+    """exp(−rate·d), which is too quick to hand to a worker."""
+
+    counts_theta_twice: bool = False
+
+    def rate(self, theta: float, decay_rate: float) -> float:
+        return theta * decay_rate if self.counts_theta_twice else decay_rate
+
+    def outcome(self, job: Job, results: list[Any]) -> Outcome:
+        rate = self.rate(job.rated.exponent.theta, job.rated.exponent.decay_rate)
+        return Outcome([exponential_estimate(rate, d) for d in job.d_max])
+
+
+def exponential_estimate(rate: float, d: float) -> Estimate:
+    if rate == 0:
+        return Estimate(d, 1.0, remarks=[remark(Status.UNSTABLE)])
+    if rate == math.inf:
+        return Estimate(d, 0.0, remarks=[remark(Status.BOUNDED)])
+    if rate * d > 700:
+        return Estimate(d, remarks=[remark(Status.TOO_SMALL, power=-rate * d / math.log(10))])
+    return Estimate(d, math.exp(-rate * d))
+
+
+LD = Exponential(
+    rank=5, brings=("ld_as_printed",), style=Style("slope", "vermilion", dashes="--", label="LD")
+)
+LD_AS_PRINTED = Exponential(
+    counts_theta_twice=True, style=Style("slope", "grey", dashes="-.", label="LD as printed")
+)

@@ -1,0 +1,81 @@
+"""What every estimation method is, and says about itself."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from analysis.methods.job import Job, Recordings
+from analysis.methods.outcome import Outcome, out_of_reach, remark
+from analysis.results.status import Status
+from analysis.theory import OutOfReachError
+from analysis.workers.task import Task
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a method's tail is drawn. `colour` is a name in `report.style`, or any of matplotlib."""
+
+    shape: Literal["line", "bars", "band", "slope"] = "line"
+    colour: str = "sky"
+    marker: str = ""
+    dashes: str = "-"
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A way to estimate P(delay > d).
+
+    An answer rests on the method of the lowest `rank` that has a value, and never on one without
+    a rank. LD is checked against those that are `is_reference`. One that `is_random` needs an
+    interval to be trusted. It heeds the `settings` named, and `brings` other methods along.
+    """
+
+    rank: float | None = None
+    is_reference: bool = False
+    is_random: bool = False
+    needs_recordings: bool = False
+    settings: tuple[str, ...] = ()
+    brings: tuple[str, ...] = ()
+    style: Style = Style()
+
+    def heeds(self, setting: str, recordings: Recordings) -> bool:
+        return setting in self.settings
+
+    def tasks(self, job: Job) -> list[Task]:
+        """The work to hand to workers."""
+        return []
+
+    def further_tasks(self, job: Job, results: list[Any]) -> list[Task]:
+        """More work, if the results so far call for it."""
+        return []
+
+    def outcome(self, job: Job, results: list[Any]) -> Outcome:
+        """From the results of all its tasks, in order."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(Method):
+    """A method for stable queues that does a job in one task."""
+
+    seconds_per_delay: float = 0.01
+
+    def solve(self, job: Job) -> Outcome:
+        """May raise `OutOfReachError`."""
+        raise NotImplementedError
+
+    def tasks(self, job: Job) -> list[Task]:
+        key = f"{job.key}-{job.settings.precision}-{job.settings.max_replications}"
+        size = (len(job.d_max) + 2) * max(job.point.link.channels / 10, 1)
+        return [Task(key, self._solved, (job,), self.seconds_per_delay * size)]
+
+    def outcome(self, job: Job, results: list[Any]) -> Outcome:
+        return Outcome.from_json(results[0])
+
+    def _solved(self, job: Job) -> dict[str, Any]:
+        if job.rated.exponent.theta == 0:
+            return Outcome.skipped(job, remark(Status.UNSTABLE)).to_json()
+        try:
+            return self.solve(job).to_json()
+        except OutOfReachError as error:
+            return Outcome.skipped(job, out_of_reach(error)).to_json()

@@ -1,0 +1,76 @@
+"""Method `rare`: importance sampling."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.methods.job import Job
+from analysis.methods.method import Solver, Style
+from analysis.methods.outcome import Estimate, Outcome, out_of_reach, remark
+from analysis.results.status import Status
+from analysis.theory import OutOfReachError, RareEstimate, rare_tail
+from sim.numeric import whole_slots
+
+_CURVE_POINTS = 6
+_SMALLEST = 1e-300
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rare(Solver):
+    def solve(self, job: Job) -> Outcome:
+        found = {}
+        for d in dict.fromkeys([*job.d_max, *_curve_delays(job)]):
+            try:
+                found[d] = _estimate(job, d)
+            except OutOfReachError as error:
+                found[d] = Estimate(d, remarks=[out_of_reach(error)])
+        curve = [
+            (d, estimate.probability, estimate.ci_low, estimate.ci_high)
+            for d, estimate in sorted(found.items())
+            if estimate.ci_high > 0
+        ]
+        return Outcome([found[d] for d in job.d_max], curve)
+
+
+def _curve_delays(job: Job) -> list[float]:
+    """Each value takes a while, so a sweep gets just enough of them for a slope."""
+    last = job.last_period
+    spread = [] if job.point.values else np.linspace(1, last, _CURVE_POINTS).round().tolist()
+    return [*spread, last - 1.0, float(last)]
+
+
+def _estimate(job: Job, d: float) -> Estimate:
+    settings = job.settings
+
+    def walk(walks: int | None) -> RareEstimate:
+        seed = job.seed(whole_slots(d, job.point.link.slots))
+        return rare_tail(job.point.arrivals, job.rated.service, d, walks=walks, seed=seed)
+
+    found, remarks = walk(settings.walks), []
+    if found.probability < _SMALLEST:
+        return Estimate(d, remarks=[remark(Status.TOO_SMALL, below=_SMALLEST, doubt=found.warning)])
+    most = found.walks * settings.max_replications
+    while settings.precision and d in job.d_max:
+        excess = (found.interval[1] / found.probability - 1) / settings.precision
+        if excess <= 1:
+            break
+        if found.walks >= most:
+            remarks = [remark(Status.IMPRECISE, precision=settings.precision)]
+            break
+        found = walk(min(math.ceil(1.2 * found.walks * excess**2), most))
+    low, high = found.interval
+    if found.warning:
+        low = high = math.nan
+        remarks = [remark(Status.DOUBTFUL_WEIGHTS, doubt=found.warning)]
+    return Estimate(d, found.probability, low, high, remarks, effective_size=found.effective_size)
+
+
+RARE = Rare(
+    rank=2,
+    is_reference=True,
+    is_random=True,
+    settings=("seed", "precision", "max_replications", "walks"),
+    style=Style("bars", "purple", "x"),
+    seconds_per_delay=0.3,
+)

@@ -1,0 +1,101 @@
+"""Method `replay`: the simulation, fed by recorded arrivals, channel states or both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.methods.job import Job, Recordings
+from analysis.methods.method import Style
+from analysis.methods.outcome import Estimate, Remark, remark
+from analysis.methods.simulation import Simulation
+from analysis.results.status import Status
+from sim import Arrivals, Scenario, fast
+from sim.arrivals import MAX_BATCH
+from sim.numeric import Ints, snap
+from sim.scenario import stopping_nodes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay(Simulation):
+    """A replication is one pass over the arrival trace. What is not recorded is drawn afresh.
+
+    A recording of channel states starts again when it runs out.
+    """
+
+    def heeds(self, setting: str, recordings: Recordings) -> bool:
+        is_fixed = setting == "periods" and recordings.counts is not None
+        return super().heeds(setting, recordings) and not is_fixed
+
+    def obstacle(self, job: Job) -> Remark | None:
+        if obstacle := super().obstacle(job):
+            return obstacle
+        counts, states, link = job.recordings.counts, job.recordings.channel_states, job.point.link
+        arriving, leaving = job.point.arrivals.mean, job.rated.service.mean
+        if counts is not None:
+            arriving = float(counts.mean()) * job.point.scale
+            if counts.max() * job.point.scale >= MAX_BATCH:
+                return remark(Status.TOO_LARGE, most_packets=MAX_BATCH)
+        if states is not None:
+            sensed, idle = stopping_nodes(job.rated.policy, states)
+            leaving = float(link.capacity(sensed, idle).mean())
+        if arriving > leaving:
+            return remark(Status.OVERLOADED, arriving=arriving, leaving=leaving)
+        return None
+
+    def planned(self, job: Job) -> int:
+        return 1 if _is_all_recorded(job) else super().planned(job)
+
+    def periods(self, job: Job) -> int:
+        counts = job.recordings.counts
+        return super().periods(job) if counts is None else len(counts) - self.warmup(job)
+
+    def warmup(self, job: Job) -> int:
+        if job.recordings.counts is None:
+            return super().warmup(job)
+        return min(job.settings.warmup or 0, len(job.recordings.counts) // 2)
+
+    def scenario(self, job: Job, replication: int) -> Scenario:
+        counts, states, seed = (
+            job.recordings.counts,
+            job.recordings.channel_states,
+            job.seed(replication),
+        )
+        rng = np.random.default_rng(seed)
+        arrivals: Arrivals | Ints = job.point.arrivals
+        if counts is not None:
+            amounts = snap(counts * job.point.scale)
+            arrivals = (np.floor(amounts) + (rng.random(len(counts)) < amounts % 1)).astype(
+                np.int64
+            )
+        elif states is not None:
+            states = np.roll(states, rng.integers(len(states)), axis=0)
+        return Scenario(
+            job.point.link,
+            job.rated.policy,
+            arrivals,
+            periods=self.periods(job),
+            warmup=self.warmup(job),
+            seed=seed,
+            channel_states=states,
+        )
+
+    def caution(self, job: Job, estimate: Estimate) -> Remark:
+        recorded = (job.recordings.counts, job.recordings.channel_states)
+        periods = min(len(recording) for recording in recorded if recording is not None)
+        return remark(Status.REPLAYED, periods=periods, has_interval=estimate.ci_low >= 0)
+
+    def _seeks_precision(self, job: Job) -> bool:
+        return super()._seeks_precision(job) and not _is_all_recorded(job)
+
+
+def _is_all_recorded(job: Job) -> bool:
+    return job.recordings.counts is not None and job.recordings.channel_states is not None
+
+
+REPLAY = Replay(
+    rank=6,
+    needs_recordings=True,
+    style=Style("band", "orange", "^"),
+    engine=fast.simulate,
+    slots_per_second=2e8,
+)

@@ -1,0 +1,186 @@
+"""The methods that simulate: what a replication is, how many to run, and what they show."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis.methods.job import Job
+from analysis.methods.method import Method, Style
+from analysis.methods.outcome import Estimate, Outcome, Remark, remark
+from analysis.methods.statistics import delay_summary, late_counts, tail_estimates
+from analysis.results import packet_logs
+from analysis.results.status import Status
+from analysis.workers.task import Task
+from sim import DelayLog, Recorder, Scenario, fast, simpy_model
+
+_RELAXATIONS_OF_WARMUP = 20
+_LEAST_WARMUP = 100
+_BOUNDED_WARMUP = 1000
+_MOST_HISTOGRAM_SLOTS = 5e7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation(Method):
+    """Independent replications of `engine`, from the model alone."""
+
+    engine: Callable[[Scenario, Recorder | None], DelayLog]
+    slots_per_second: float
+    """Roughly; it only sizes the job."""
+    is_random: bool = True
+    settings: tuple[str, ...] = (
+        *("periods", "replications", "warmup", "seed"),
+        *("precision", "max_replications", "log_packets"),
+    )
+
+    def tasks(self, job: Job) -> list[Task]:
+        return [] if self.obstacle(job) else self._tasks(job, range(self.planned(job)))
+
+    def further_tasks(self, job: Job, results: list[Any]) -> list[Task]:
+        if not results or not self._seeks_precision(job):
+            return []
+        return self._tasks(job, range(len(results), _replications_wanted(job, _logs(job, results))))
+
+    def outcome(self, job: Job, results: list[Any]) -> Outcome:
+        if obstacle := self.obstacle(job):
+            return Outcome.skipped(job, obstacle)
+        logs, slots = _logs(job, results), job.point.link.slots
+        curve = tail_estimates(logs, [slot / slots for slot in job.curve_slots()])
+        return Outcome(
+            [self._annotated(job, estimate) for estimate in tail_estimates(logs, job.d_max)],
+            [(at.d, at.probability, at.ci_low, at.ci_high) for at in curve if at.late_packets],
+            self._rows(job, logs),
+        )
+
+    def obstacle(self, job: Job) -> Remark | None:
+        """Why the job cannot be simulated, if so."""
+        rated, slots = job.rated, job.point.link.slots
+        if rated.exponent.theta == 0:
+            return remark(Status.UNSTABLE)
+        periods = self.periods(job) + self.warmup(job)
+        backlog = min(20 / rated.exponent.theta, periods * job.point.arrivals.mean)
+        if (backlog + 20) / rated.service.mean * slots > _MOST_HISTOGRAM_SLOTS:
+            return remark(Status.TOO_LARGE, most_slots=_MOST_HISTOGRAM_SLOTS)
+        return None
+
+    def planned(self, job: Job) -> int:
+        return job.settings.replications
+
+    def periods(self, job: Job) -> int:
+        return job.settings.periods
+
+    def warmup(self, job: Job) -> int:
+        if job.settings.warmup is not None:
+            return job.settings.warmup
+        wanted = _RELAXATIONS_OF_WARMUP * job.relaxation or _BOUNDED_WARMUP
+        return math.ceil(min(max(wanted, _LEAST_WARMUP), max(self.periods(job), 100_000)))
+
+    def scenario(self, job: Job, replication: int) -> Scenario:
+        return Scenario(
+            job.point.link,
+            job.rated.policy,
+            job.point.arrivals,
+            periods=self.periods(job),
+            warmup=self.warmup(job),
+            seed=job.seed(replication),
+        )
+
+    def caution(self, job: Job, estimate: Estimate) -> Remark | None:
+        """What else users should know about an estimate."""
+        relaxation, periods = job.rated.relaxation, self.periods(job)
+        is_cold = self.warmup(job) < 3 * relaxation and periods < 300 * relaxation
+        if is_cold or periods < 30 * relaxation:
+            return remark(Status.SHORT_RUN, relaxation=relaxation, is_cold=is_cold)
+        return None
+
+    def replicate(
+        self, job: Job, replication: int, paths: dict[str, Path] | None = None
+    ) -> list[list[int]]:
+        """The delays that occurred, in slots, and the packets that had each."""
+        scenario = self.scenario(job, replication)
+        if paths is None:
+            log = self.engine(scenario, None)
+        else:
+            with packet_logs.logging_to(paths) as recorder:
+                log = self.engine(scenario, recorder)
+        delays = np.flatnonzero(log.counts)
+        return [delays.tolist(), log.counts[delays].tolist()]
+
+    def _annotated(self, job: Job, estimate: Estimate) -> Estimate:
+        missed = None
+        if self._seeks_precision(job) and _shortfall(job, estimate) > 1:
+            precision = job.settings.precision
+            missed = remark(Status.IMPRECISE, precision=precision, cap=estimate.replications)
+        return estimate.with_remarks(self.caution(job, estimate), missed)
+
+    def _seeks_precision(self, job: Job) -> bool:
+        return job.settings.precision is not None
+
+    def _tasks(self, job: Job, replications: range) -> list[Task]:
+        periods, is_logged = self.periods(job) + self.warmup(job), job.settings.log_packets
+        seconds = 1e-3 + periods * (job.point.link.slots / self.slots_per_second + is_logged * 3e-7)
+        parts = tuple(packet_logs.COLUMNS) if is_logged else ()
+        return [
+            Task(f"{job.key}-{number}", self.replicate, (job, number), seconds, parts)
+            for number in replications
+        ]
+
+    def _rows(self, job: Job, logs: list[DelayLog]) -> dict[str, list[dict[str, Any]]]:
+        pooled = reduce(add, logs)
+        occurred, summary = np.flatnonzero(pooled.counts), delay_summary(pooled)
+        run = {"periods": self.periods(job), "warmup": self.warmup(job), "d_max": list(job.d_max)}
+        return {
+            "delay_stats": [summary] if summary else [],
+            "delays": [{"delay": occurred / pooled.slots, "packets": pooled.counts[occurred]}],
+            "replications": [
+                run | {"replication": number, "packets": logs[number].packets, "late_packets": late}
+                for number, late in enumerate(late_counts(logs, job.d_max))
+            ],
+        }
+
+
+def _logs(job: Job, results: list[Any]) -> list[DelayLog]:
+    logs = []
+    for delays, packets in results:
+        counts = np.zeros(max(delays, default=0) + 1, dtype=np.int64)
+        counts[delays] = packets
+        logs.append(DelayLog(counts, job.point.link.slots))
+    return logs
+
+
+def _shortfall(job: Job, estimate: Estimate) -> float:
+    """The half-width over the one asked for; ∞ without an interval, unless nothing varies."""
+    assert job.settings.precision
+    if math.isnan(estimate.ci_low):
+        return 0.0 if estimate.status == Status.NO_SPREAD else math.inf
+    return (estimate.ci_high - estimate.ci_low) / 2 / estimate.probability / job.settings.precision
+
+
+def _replications_wanted(job: Job, logs: list[DelayLog]) -> int:
+    """The size of the next round. It depends on the results alone, never on their timing."""
+    worst = max(_shortfall(job, estimate) for estimate in tail_estimates(logs, job.d_max))
+    if worst <= 1:
+        return len(logs)
+    growth = min(max(1.1 * worst**2, 1.25), 2.0)
+    return min(math.ceil(len(logs) * growth), job.settings.max_replications)
+
+
+FAST = Simulation(
+    rank=3,
+    is_reference=True,
+    style=Style("band", "green", "s"),
+    engine=fast.simulate,
+    slots_per_second=5e8,
+)
+SIMPY = Simulation(
+    rank=4,
+    is_reference=True,
+    style=Style("band", "blue", "o"),
+    engine=simpy_model.simulate,
+    slots_per_second=8e5,
+)

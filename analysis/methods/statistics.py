@@ -1,0 +1,95 @@
+"""Estimates from the delay logs of independent replications."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, logit, stdtrit
+
+from analysis.methods.outcome import QUANTILES, Estimate, Remark, remark
+from analysis.results.status import Status
+from sim import DelayLog
+from sim.numeric import Floats, Ints, whole_slots
+
+FEWEST_LATE_PACKETS = 30
+FEWEST_LATE_REPLICATIONS = 8
+"""Late packets come in bursts, so many of them can still be one event."""
+
+_STRETCH = 2.0
+
+
+def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Estimate]:
+    """P(delay > d) as a ratio of totals, with a 95% interval across the replications.
+
+    The interval is Student's, on the logit scale, where a small probability is far less skewed.
+    A run that misses the rare large bursts is low in both its estimate and its standard error,
+    so the outer half is stretched by 1 + 2 × the relative error.
+    `scripts/interval_coverage.py` checks it.
+    """
+    late = late_counts(logs, delays)
+    packets = np.array([log.packets for log in logs])
+    total, late_total, runs = int(packets.sum()), late.sum(axis=0), len(logs)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = late_total / total
+        residuals = late - share * packets[:, None]
+        error = np.sqrt((residuals**2).sum(axis=0) * np.divide(runs, runs - 1)) / total
+        spread = error / (share * (1 - share))
+        half = stdtrit(max(runs - 1, 1), 0.975) * spread
+        stretch = 1 + _STRETCH * np.minimum(spread, 1)
+        low = expit(logit(share) - half * np.where(share > 0.5, stretch, 1))
+        high = expit(logit(share) + half * np.where(share > 0.5, 1, stretch))
+    rarer = np.minimum(late, packets[:, None] - late)
+    estimates = []
+    for column, d in enumerate(delays):
+        count = int(late_total[column])
+        doubt = _doubt(count, total, rarer[:, column], float(spread[column]))
+        estimates.append(
+            Estimate(
+                d,
+                float(share[column]) if count else math.nan,
+                math.nan if doubt else float(low[column]),
+                math.nan if doubt else float(high[column]),
+                [doubt] if doubt else [],
+                late_packets=count,
+                packets=total,
+                replications=runs,
+            )
+        )
+    return estimates
+
+
+def late_counts(logs: Sequence[DelayLog], delays: Sequence[float]) -> Ints:
+    """`[r, n]` is the packets of replication r that took longer than `delays[n]`."""
+    slots = np.array([whole_slots(d, logs[0].slots) for d in delays])
+    sent_by = (np.cumsum(np.append(log.counts, 0)) for log in logs)
+    return np.array([sent[-1] - sent[np.minimum(slots, len(sent) - 1)] for sent in sent_by])
+
+
+def _doubt(late: int, packets: int, rarer: Ints, spread: float) -> Remark | None:
+    """Why no interval can be given. `rarer` counts the late packets, or the others if fewer."""
+    if not packets:
+        return remark(Status.NO_PACKETS)
+    if not late:
+        return remark(Status.NONE_LATE, packets=packets)
+    if len(rarer) == 1:
+        return remark(Status.SINGLE_RUN)
+    events, bursts = min(late, packets - late), np.count_nonzero(rarer)
+    if events and (
+        events < FEWEST_LATE_PACKETS or bursts < min(len(rarer), FEWEST_LATE_REPLICATIONS)
+    ):
+        return remark(Status.FEW_EVENTS, events=events, are_late=events == late)
+    return remark(Status.NO_SPREAD) if not events or spread < 1e-12 else None
+
+
+def delay_summary(log: DelayLog) -> dict[str, float]:
+    """The mean, and each quantile that has ten packets beyond it, in periods."""
+    if not log.packets:
+        return {}
+    delays: Floats = np.arange(len(log.counts)) / log.slots
+    sent = np.cumsum(log.counts)
+    quantiles = {
+        name: float(delays[np.searchsorted(sent, share * log.packets)])
+        for name, share in QUANTILES.items()
+        if (1 - share) * log.packets >= 10
+    }
+    return {"mean": float(delays @ log.counts) / log.packets, **quantiles}

@@ -1,0 +1,1 @@
+"""Spectrum scans to the power of each channel. A scan is one pass over the band."""

@@ -1,0 +1,126 @@
+"""Groups a scan file's bins into channels, and keeps their power on disk for further passes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import IO
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.readers.spectrum.scan_file import Readings, ScanFile
+from sim.numeric import Floats, Ints
+
+MAX_CHANNELS_READ = 1_000_000
+MAX_BINS_PER_SCAN = 10_000_000
+MAX_READINGS = 4_000_000_000
+
+_LEAST_SHARE_OF_BINS = 0.25
+_READINGS_PER_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelPowers:
+    """The mean power in dB of each channel in each scan; nan where it was not measured."""
+
+    centres: Floats
+    scans: int
+    _spool: IO[bytes]
+
+    def blocks(self) -> Iterator[Floats]:
+        """Consecutive scans, as `[scan, channel]`."""
+        self._spool.seek(0)
+        size = 4 * len(self.centres) * max(_READINGS_PER_BLOCK // len(self.centres), 1)
+        while data := self._spool.read(size):
+            yield np.frombuffer(data, np.float32).reshape(-1, len(self.centres)).astype(float)
+
+
+def read_channels(
+    file: ScanFile, width: float, band: tuple[float, float] | None, spool: IO[bytes]
+) -> ChannelPowers:
+    """Channels are `width` Hz wide, from the lower edge of the band, or else of the scan."""
+    blocks = iter(file)
+    head = _two_scans(file, blocks)
+    origin, numbers, bins = _grid(file, head, width, band)
+    written, open_scan = 0, np.zeros((2, 1, len(numbers)))
+    for readings in chain(head, blocks):
+        number = _channel_numbers(readings.centre, origin, width, band)
+        column = np.minimum(np.searchsorted(numbers, number), len(numbers) - 1)
+        is_used = (numbers[column] == number) & ~np.isnan(readings.power)
+        scans = int(readings.scan[-1]) - written + 1
+        if scans * len(numbers) > 50 * _READINGS_PER_BLOCK or written * len(numbers) > MAX_READINGS:
+            raise InputError(
+                f"{file.path}: its sweeps do not all cover the same band, or hold over "
+                f"{MAX_READINGS:g} readings; split the file, or narrow it with --band"
+            )
+        entry = ((readings.scan - written) * len(numbers) + column)[is_used]
+        linear = np.exp(readings.power[is_used] * (np.log(10) / 10))
+        totals = np.array(
+            [np.bincount(entry, weights, scans * len(numbers)) for weights in (linear, None)], float
+        ).reshape(2, scans, -1)
+        totals[:, :1] += open_scan
+        spool.write(_decibels(totals[:, :-1], bins))
+        written, open_scan = written + scans - 1, totals[:, -1:].copy()
+    spool.write(_decibels(open_scan, bins))
+    return ChannelPowers(origin + (numbers + 0.5) * width, written + 1, spool)
+
+
+def _two_scans(file: ScanFile, blocks: Iterator[Readings]) -> list[Readings]:
+    """Enough to have seen every hop, even if the first scan lacks some."""
+    head: list[Readings] = []
+    for readings in blocks:
+        head.append(readings)
+        if readings.scan[-1] >= 2:
+            break
+        if sum(len(part.power) for part in head) > MAX_BINS_PER_SCAN:
+            if readings.scan[-1] == 1:
+                break
+            raise InputError(
+                f"{file.path}: a sweep has more than the limit of {MAX_BINS_PER_SCAN:,} bins; "
+                "record with wider bins or a narrower band"
+            )
+    return head
+
+
+def _grid(
+    file: ScanFile, head: list[Readings], width: float, band: tuple[float, float] | None
+) -> tuple[float, Ints, Ints]:
+    """The channels' origin in Hz, the numbers of those that the scan covers, and their bins."""
+    parts = [np.unique(part.centre, return_index=True) for part in head]
+    centres, first = np.unique(np.concatenate([c for c, _ in parts]), return_index=True)
+    widths = np.concatenate([part.width[at] for part, (_, at) in zip(head, parts, strict=True)])[
+        first
+    ]
+    low, high = centres[0] - widths[0] / 2, centres[-1] + widths[-1] / 2
+    if width < 0.999 * np.median(widths):
+        raise InputError(
+            f"{file.path}: its bins are {np.median(widths) / 1e3:g}kHz wide, so it cannot show "
+            "narrower channels; raise --channel-width to that or more"
+        )
+    origin = band[0] if band else round(float(low), 3)
+    number = _channel_numbers(centres, origin, width, band)
+    numbers, column, bins = np.unique(number, return_inverse=True, return_counts=True)
+    is_covered = (numbers >= 0) & (np.bincount(column, widths) >= 0.499 * width)
+    if not 0 < is_covered.sum() <= MAX_CHANNELS_READ:
+        raise InputError(
+            f"{file.path}: it covers {low / 1e6:g} to {high / 1e6:g} MHz, which gives "
+            f"{is_covered.sum():,} channels here, not 1 to {MAX_CHANNELS_READ:,}; "
+            "change --band or --channel-width"
+        )
+    return origin, numbers[is_covered], bins[is_covered]
+
+
+def _channel_numbers(
+    centres: Floats, origin: float, width: float, band: tuple[float, float] | None
+) -> Ints:
+    numbers = np.floor((centres - origin) / width).astype(np.int64)
+    return np.where(centres < band[1], numbers, -1) if band else numbers
+
+
+def _decibels(totals: Floats, bins: Ints) -> bytes:
+    power, present = totals
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = 10 * np.log10(power / present)
+    return (
+        np.where(present >= _LEAST_SHARE_OF_BINS * bins, mean, np.nan).astype(np.float32).tobytes()
+    )

@@ -1,0 +1,1 @@
+"""Traffic traces to the packets of each period."""

@@ -1,0 +1,164 @@
+"""Finds the table in a traffic file's first rows: its separator, its header and its columns."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError, quoted
+from analysis.readers import cells
+from analysis.readers.delimited import (
+    BLANKS,
+    Row,
+    is_comment,
+    is_missing,
+    separator_of,
+    split_rows,
+    usual_width,
+)
+from sim.numeric import Floats
+
+_ROLES = {
+    "index": r"^(no\.?|nr\.?|#|n|id|index|row|seq\w*|n?frame(.?(no|num\w*|index))?|unnamed.*)$",
+    "interval_start": r"interval.?start",
+    "interval": r"inter.?arrival|\biat\b|delta|\bgaps?\b|^intervals?\b|\bdt\b",
+    "time": r"time|date|stamp|epoch|^(t|ts|pts|dts|[mun]?s|sec\w*|milli\w*)\b",
+    "size": r"byte|size|len\b|length|octet",
+    "count": r"count|packet|pkt|value|request|arrival|frames|total",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`cells` are its places in a row: a date and its time of day can take several."""
+
+    cells: tuple[int, ...]
+    name: str
+    role: str
+    is_clock: bool
+    decimal_comma: bool | None
+    sample: Floats
+
+    def __str__(self) -> str:
+        return f"column {self.cells[0] + 1}" + (f" ({quoted(self.name)})" if self.name else "")
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.is_clock and not (self.sample % 1).any()
+
+    @property
+    def is_ordered(self) -> bool:
+        """Rising or falling as a whole, if not at every step."""
+        if len(self.sample) < 2 or np.ptp(self.sample) == 0:
+            return False
+        ranks = np.argsort(np.argsort(self.sample, kind="stable"))
+        is_spread = np.mean(self.sample == np.median(self.sample)) < 0.9
+        follows_rows = is_spread and abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) > 0.97
+        steps = np.diff(self.sample)
+        # One stray time goes out and back, so it travels the range twice; a sawtooth does more.
+        rises = (steps > 0).mean() > 0.85 and np.abs(steps).sum() < 3.1 * np.ptp(self.sample)
+        return bool(follows_rows or rises or (steps >= 0).all())
+
+    @property
+    def is_regular(self) -> bool:
+        steps = np.abs(np.diff(self.sample))
+        usual = np.median(steps) if len(steps) else 0
+        return bool(usual and np.mean(np.abs(steps - usual) < 0.02 * usual) >= 0.7)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` are those that hold numbers or times. Data start on `first_line`."""
+
+    separator: str
+    first_line: int
+    columns: list[Column]
+
+
+def find_table(path: Path, head: list[str], kind: str | None) -> Table:
+    separator = separator_of(head)
+    rows = list(split_rows(path, head, separator))
+    if _is_one_column_with_decimal_commas(rows, separator, kind):
+        rows = list(split_rows(path, head, separator := ";"))
+    data = [row for row in rows if any(map(_is_value, row[1]))]
+    if not data:
+        raise InputError(f"{path}: no rows of numbers; give a trace with one record a line")
+    width = usual_width(data)
+    shape = Counter(_shape(row, width) for _, row in data).most_common(1)[0][0]
+    first_line = next(line for line, row in data if _fits(row, shape))
+    body = [row for line, row in data if line >= first_line and _fits(row, shape)]
+    header_line, names = _header(head[: first_line - 1], path, separator, width)
+    # Rows between the header and the first good one are data too, and count as skipped.
+    first_line = header_line + 1 if header_line else first_line
+    columns = _columns(body, shape, names)
+    return Table(separator, first_line, columns)
+
+
+def _is_value(cell: str) -> bool:
+    return cells.is_number(cell) or cells.is_date(cell) or cells.is_time_of_day(cell)
+
+
+def _shape(row: list[str], width: int) -> tuple[bool, ...]:
+    return tuple(map(_is_value, (row + [""] * width)[: min(width, 100)]))
+
+
+def _fits(row: list[str], shape: tuple[bool, ...]) -> bool:
+    own = _shape(row, len(shape))
+    return all(has for has, needs in zip(own, shape, strict=True) if needs)
+
+
+def _is_one_column_with_decimal_commas(rows: list[Row], separator: str, kind: str | None) -> bool:
+    """Whether `0,0125` is one number rather than two: no count or size has a leading zero."""
+    lines = [",".join(row) for _, row in rows]
+    numeric = [line for line in lines if re.fullmatch(r"\d+(,\d+([eE]-?\d+)?)?", line)]
+    if separator != "," or len(numeric) <= len(lines) / 2 or kind == "counts":
+        return False
+    return kind == "intervals" or any(re.search(r",0\d", line) for line in numeric)
+
+
+def _header(lines: list[str], path: Path, separator: str, width: int) -> tuple[int, list[str]]:
+    """The last line above the data that names each column, and its number. It may be a comment."""
+    for number, line in list(enumerate(lines, 1))[:-51:-1]:
+        bare = line.lstrip(' \t"#%/') if is_comment(line) else line
+        for text, mark in (
+            (bare, separator),
+            (bare, "|"),
+            (re.sub(r"\s+([(\[])", r"\1", bare), BLANKS),
+        ):
+            for _, names in split_rows(path, [text], mark):
+                is_prose = width == 1 and len(text.split()) > 3
+                is_data = any(_is_value(name) or is_missing(name) for name in names)
+                if len(names) == width and not is_prose and not is_data:
+                    return number, [name.strip() for name in names]
+    return 0, [""] * width
+
+
+def _columns(body: list[list[str]], shape: tuple[bool, ...], names: list[str]) -> list[Column]:
+    first, columns, taken = body[0], [], 0
+    for place in np.flatnonzero(shape).tolist():
+        if place < taken:
+            continue
+        taken, is_clock = place + 1, not cells.is_number(first[place])
+        if cells.is_date(first[place]) and cells.is_time_of_day("".join(first[taken : taken + 1])):
+            taken += 1
+        if is_clock and "".join(first[taken : taken + 1]).lower() in ("am", "pm"):
+            taken += 1
+        texts = [" ".join(row[place:taken]) for row in body]
+        comma = False if is_clock else cells.uses_decimal_comma(texts)
+        sample = (
+            cells.clock_seconds(texts, False) if is_clock else cells.numbers(texts, bool(comma))
+        )
+        if is_clock and np.isnan(sample).any():
+            sample = max(
+                sample, cells.clock_seconds(texts, True), key=lambda s: np.isfinite(s).sum()
+            )
+        words = names[place].lower().replace("_", " ")
+        role = next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
+        if np.isfinite(sample).any():
+            sample = sample[np.abs(sample) < 1e30]
+            columns.append(
+                Column(tuple(range(place, taken)), names[place], role, is_clock, comma, sample)
+            )
+    return [column for column in columns if len(column.sample)]

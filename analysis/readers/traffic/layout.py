@@ -1,0 +1,205 @@
+"""Settles what a traffic file's columns mean: its kind, its times and their unit, its amounts."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from analysis.errors import InputError, quoted, suggestion
+from analysis.readers.quantities import SECONDS
+from analysis.readers.traffic.columns import Column, find_table
+
+KINDS = ("timestamps", "intervals", "counts")
+
+_USUAL_PACKET_BYTES = 1500
+_LARGEST_PACKET_BYTES = 1600
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """What a file may leave open. A column is given by its name, or by its number from 1."""
+
+    kind: str | None = None
+    unit: str | None = None
+    time_column: str | int | None = None
+    count_column: str | int | None = None
+    size_column: str | int | None = None
+    packet_size: int | None = None
+    day_first: bool | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`amount` holds counts, or sizes in bytes if `packet_size` is set. `unit` is in seconds."""
+
+    separator: str
+    first_line: int
+    kind: str
+    time: Column | None
+    unit: float
+    amount: Column | None
+    packet_size: int | None
+
+
+def detect_layout(path: Path, head: list[str], options: TraceOptions) -> Layout:
+    table = find_table(path, head, options.kind)
+    first_line = table.first_line
+    reader = _Reader(path, table.columns, options, "".join(head[: first_line - 1]).lower())
+    kind, time, amount = reader.kind_and_columns()
+    packet_size = reader.packet_size(kind, amount)
+    if kind != "counts" and not packet_size and options.count_column is None:
+        amount = None
+    if time and time.decimal_comma is None:
+        raise InputError(
+            f"{path}, line {first_line}: the commas in {time} could mark decimals or "
+            "thousands; save it with decimal points and no thousands separators"
+        )
+    return Layout(table.separator, first_line, kind, time, reader.unit(time), amount, packet_size)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Settles each question by the options, the header or the values, in turn; else it asks."""
+
+    path: Path
+    columns: list[Column]
+    options: TraceOptions
+    preamble: str
+
+    def kind_and_columns(self) -> tuple[str, Column | None, Column | None]:
+        options = self.options
+        count = self._named("--count-column", options.count_column)
+        size = self._named("--size-column", options.size_column)
+        kind = options.kind or ("counts" if count else None)
+        if kind not in (None, *KINDS):
+            raise InputError(f"--kind: unknown kind {quoted(kind)}: {suggestion(str(kind), KINDS)}")
+        free = [c for c in self.columns if c is not count and c is not size]
+        time = self._named("--time-column", options.time_column) or self._time(free, kind, count)
+        if time and time in (count, size):
+            raise self._ask(f"{time} cannot hold both the times and the amounts", "other columns")
+        others = [c for c in self.columns if c is not time and not c.is_clock and c.role != "index"]
+        others = [c for c in others if c.role not in ("time", "interval")]
+        kind = kind or self._kind(time, others, size)
+        if kind == "counts":
+            return kind, time, count or size or self._only(others, "counts", "--count-column")
+        if time is None:
+            raise self._ask("no column holds times", "--time-column")
+        if count:
+            return kind, time, count
+        sizes = [c for c in others if c.role == "size"] or [c for c in others if not c.name]
+        if not size and (options.packet_size or len(sizes) == 1):
+            size = self._only(sizes or others, "sizes", "--size-column")
+        return kind, time, size
+
+    def packet_size(self, kind: str, amount: Column | None) -> int | None:
+        """Frames and byte counts are cut into packets; captured packets stay as they are."""
+        if self.options.packet_size is not None or not amount:
+            return self.options.packet_size
+        is_capture = any(re.fullmatch(r"no\.|frame\.\w+", c.name.lower()) for c in self.columns)
+        are_frames = (
+            "frame" in self.preamble or np.mean(amount.sample > _LARGEST_PACKET_BYTES) > 0.25
+        )
+        is_bytes = amount.role == "size" or self.options.size_column is not None
+        if kind == "counts":
+            return _USUAL_PACKET_BYTES if is_bytes else None
+        is_cut = self.options.size_column is not None or (
+            is_bytes and are_frames and not is_capture
+        )
+        if not is_bytes and np.median(amount.sample) > _LARGEST_PACKET_BYTES:
+            raise self._ask(
+                f"{amount} may hold sizes too large for one packet", "--packet-size 1500"
+            )
+        return _USUAL_PACKET_BYTES if is_cut else None
+
+    def unit(self, time: Column | None) -> float:
+        if time is None or time.is_clock:
+            return 1.0
+        if self.options.unit is not None:
+            if (unit := self.options.unit.lower()) not in SECONDS:
+                raise InputError(f"--unit: unknown unit {quoted(unit)}: use s, ms, us or ns")
+            return float(SECONDS[unit])
+        for word in re.findall(r"[^\W\d_]+", time.name.lower()):
+            if word in SECONDS:
+                return float(SECONDS[word])
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if 6e8 < np.median(time.sample) / per_second < 4.2e9:  # a Unix time
+                return 1 / per_second
+        is_wireshark = time.role == "interval_start" or any(c.name == "No." for c in self.columns)
+        if time.is_whole and not is_wireshark:
+            raise self._ask(
+                f"the whole numbers in {time} could be seconds or milliseconds",
+                "--unit s, or --unit ms (as for Mahimahi)",
+            )
+        return 1.0
+
+    def _time(self, free: list[Column], kind: str | None, count: Column | None) -> Column | None:
+        named = [c for c in free if c.is_clock or c.role in ("time", "interval_start")]
+        gaps = [c for c in free if c.role == "interval"]
+        ordered = [c for c in free if c.is_ordered and c.role in ("", "index")]
+        if len(self.columns) == 1 and not named and not gaps:
+            is_counts = kind == "counts" or (not kind and self.columns[0].role == "count")
+            return None if count or is_counts else self.columns[0]
+        if kind == "intervals":
+            named, ordered = gaps or named, []
+        not_row_numbers = [c for c in ordered if (np.diff(c.sample) != 1).any() and not c.role]
+        fractional = [c for c in free if not c.is_whole and not c.role and kind != "counts"]
+        clocks = [c for c in named if c.is_clock]
+        options = clocks or named or gaps or not_row_numbers or fractional or ordered
+        if kind == "counts" and all(c.role == "index" for c in options):
+            return None
+        return self._only(options, "times", "--time-column") if options else None
+
+    def _kind(self, time: Column | None, others: list[Column], size: Column | None) -> str:
+        roles = {column.role for column in others}
+        if time is None:
+            if "count" in roles:
+                return "counts"
+            raise self._ask("no column is plainly a time", "--kind and --time-column")
+        if time.role == "interval_start":
+            return "counts"
+        if not (time.is_clock or time.is_ordered or len(time.sample) < 2):
+            if time.role == "interval" or not time.is_whole or self.options.unit:
+                return "intervals"
+            raise self._ask(
+                f"{time} could hold counts or the times between packets",
+                "--kind counts, or --kind intervals with --unit",
+            )
+        if time.role == "interval":
+            return "intervals"
+        if size or not others or "size" in roles or self.options.packet_size:
+            return "timestamps"
+        if not time.is_regular and "count" not in roles:
+            return "timestamps"
+        if others[0].name or time.is_clock:
+            return "counts"
+        raise self._ask(
+            f"the times are evenly spaced, so {others[0]} could hold counts or packet sizes",
+            "--kind counts or --kind timestamps",
+        )
+
+    def _named(self, option: str, wanted: str | int | None) -> Column | None:
+        if wanted is None:
+            return None
+        text = str(wanted).strip().lower()
+        by_name = [column for column in self.columns if column.name.lower() == text]
+        for column in by_name or [c for c in self.columns if str(c.cells[0] + 1) == text]:
+            return column
+        raise InputError(
+            f"{self.path}: {option} {quoted(wanted)} is not a column of numbers or times; "
+            f"choose from {_listed(self.columns)}"
+        )
+
+    def _only(self, columns: list[Column], content: str, option: str) -> Column:
+        if len(columns) == 1:
+            return columns[0]
+        if not columns:
+            raise self._ask(f"no column holds {content}", f"{option}, or another --kind")
+        raise self._ask(f"the {content} could be in {_listed(columns)}", option)
+
+    def _ask(self, doubt: str, option: str) -> InputError:
+        return InputError(f"{self.path}: {doubt}; settle it with {option}")
+
+
+def _listed(columns: list[Column]) -> str:
+    return " or ".join(map(str, columns[:8])) or "none"

@@ -1,0 +1,98 @@
+"""Which figures a run gets, and the panels of each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from analysis import report
+from analysis.methods import by_rank, method_named
+from analysis.report.canvas import Panel
+from analysis.report.policy_figures import MOST_GRAPH_CHANNELS
+from analysis.report.style import Look
+from analysis.results.stored import SWEEP_FIGURES, Results
+from analysis.wording import selection
+
+
+@dataclass(frozen=True)
+class FigureSpec:
+    """A standard figure. `name` is the stem of its files."""
+
+    name: str
+    title: str
+    caption: str
+    panels: list[Panel]
+    columns: int | None = None
+
+
+def figures_of(results: Results) -> Iterator[FigureSpec]:
+    point = selection.featured_point(results)
+    if selection.varied_keys(results):
+        delays = selection.spread_over(selection.delays(results), len(SWEEP_FIGURES))
+        yield from map(partial(_sweep_figure, results, point), SWEEP_FIGURES, delays)
+    at = f" At {selection.point_label(results, point)}." if results.info["sweep"] else ""
+    names = [group[0] for group in selection.coinciding_policies(results, point)]
+
+    def for_each_policy(figure: Callable[..., object]) -> list[Panel]:
+        return [partial(figure, results, policy=name, point=point) for name in names]
+
+    comparison: list[Panel] = [partial(report.policy_comparison, results, point=point)]
+    yield FigureSpec(
+        "delay_tail",
+        "The delay tail",
+        f"The share of packets that take longer than d.{at} A band stops where too few packets "
+        "were late for an interval.",
+        for_each_policy(report.delay_tail) + (comparison if len(names) > 1 else []),
+    )
+    if (selection.rows_at(results.accuracy, point=point)["ratio"] > 0).any():
+        yield FigureSpec(
+            "ld_accuracy",
+            "How far LD is off",
+            f"Far out, LD's error tends to a constant factor.{at} Within a period the ratio "
+            "swings, as nothing is sent while the radio senses.",
+            [partial(report.ld_accuracy, results, point=point)],
+        )
+    yield FigureSpec(
+        "policy_matrices",
+        "Policy matrices",
+        f"With k channels sensed and s found idle, 1 means stop and transmit.{at}",
+        for_each_policy(report.policy_matrix),
+    )
+    if results.policy(names[0], point).channels <= MOST_GRAPH_CHANNELS:
+        yield FigureSpec(
+            "decision_graphs",
+            "Decision graphs",
+            f"Each period starts at the top and ends at one leaf.{at}",
+            for_each_policy(report.decision_graph),
+        )
+    yield FigureSpec(
+        "exponents",
+        "Where θ* comes from",
+        f"The further right a policy's root lies, the faster its tail falls.{at}",
+        [partial(report.exponent_curves, results, point=point)],
+    )
+
+
+def _sweep_figure(results: Results, point: int, name: str, d_max: float) -> FigureSpec:
+    keys, names = selection.varied_keys(results), selection.policy_names(results)
+    tail = selection.rows_at(results.tail, d_max=d_max)
+    best = selection.best_method(tail)
+    is_checked = method_named(best).is_reference
+    has_values = set(tail[tail["probability"] > 0]["method"])
+    options: Look = {"d_max": d_max, "point": point}
+    panels: list[Panel] = []
+    if len(keys) == 1:
+        others = [m for m in by_rank() if m in has_values and not method_named(m).is_reference]
+        methods = dict.fromkeys([best, *others])
+        figures = [report.sweep_curves, *([report.sweep_ratio] if len(names) > 1 else [])]
+        panels += [partial(f, results, method=m, **options) for m in methods for f in figures]
+        panels += [partial(report.sweep_ld_accuracy, results, **options)] * is_checked
+    else:
+        for policy in names:
+            panels.append(partial(report.sweep_map, results, policy=policy, **options))
+            if is_checked:
+                panels.append(partial(report.sweep_ld_accuracy, results, policy=policy, **options))
+    held = selection.rows_at(results.policies, point=point).iloc[0]
+    caption = "Each policy is found anew at each point."
+    caption += "".join(f" {key} is held at {held[key]:g}." for key in keys[2:])
+    columns = 2 if len(panels) % 2 == 0 or len(panels) == 5 else None
+    return FigureSpec(name, f"The sweep at D_max = {d_max:g}", caption, panels, columns)

@@ -1,0 +1,129 @@
+"""A result folder: who may write to it, and which of its files are dsaq's to replace."""
+
+import json
+import os
+import re
+import shutil
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from analysis.errors import InputError, RunError
+from analysis.files import DRAFT_SUFFIX, write_file
+from analysis.results.stored import read_info
+from analysis.results.tables import COLUMNS
+
+_OWN = ".dsaq"
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
+_SUBFOLDERS = ("figures", "policies", "inputs")
+_TOP_FILES = {f"{table}.csv" for table in COLUMNS}
+_TOP_FILES |= {"run.json", "config.yaml", "report.html", "packets.parquet", "periods.parquet"}
+_OWN_NAME = re.compile(rf"(({'|'.join(_SUBFOLDERS)})/)?[^/\\.][^/\\]*")
+
+
+class Folder:
+    """`info` is run.json. Its `files` lists what dsaq wrote, and gains each name beforehand."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.work = path / _OWN / "work"
+        self.info: dict[str, Any] = read_info(path) or {}
+
+    @property
+    def files(self) -> list[str]:
+        listed = self.info.get("files", [])
+        return [name for name in listed if isinstance(name, str) and _OWN_NAME.fullmatch(name)]
+
+    def foreign_files(self) -> list[str]:
+        """What dsaq did not write, at the top and in the subfolders that it uses."""
+        names, own = [], {*self.files, *(["run.json"] if self.info else [])}
+        for entry in sorted(self.path.iterdir()) if self.path.is_dir() else ():
+            is_used = entry.name in _SUBFOLDERS and entry.is_dir() and not entry.is_symlink()
+            for path in sorted(entry.iterdir()) if is_used else [entry]:
+                if path.name not in (_OWN, *_LITTER) and not path.name.endswith(DRAFT_SUFFIX):
+                    names.append(path.relative_to(self.path).as_posix())
+        return [name for name in names if name not in own]
+
+    def check_free(self, names: Iterable[str] = ()) -> None:
+        """Refuse to go on if a file of the user's is where a result would go."""
+        wanted = {name.casefold() for name in (*names, *_TOP_FILES, *_SUBFOLDERS)}
+        for name in self.foreign_files():
+            if name.casefold() in wanted:
+                raise InputError(
+                    f"{self.path / name}: dsaq did not write this, and will not replace it; "
+                    "move it, or choose another folder with --out"
+                )
+
+    def record(self, **changes: Any) -> None:
+        self.info |= changes
+        text = json.dumps(self.info, indent=2, ensure_ascii=False, allow_nan=False)
+        write_file(self.path / "run.json", text + "\n")
+
+    def claim(self, names: Iterable[str]) -> None:
+        self.check_free(names := list(names))
+        self.record(files=sorted({*self.files, *names}))
+
+    def write(self, files: dict[str, str] | dict[str, bytes]) -> None:
+        self.claim(files)
+        for name, content in files.items():
+            write_file(self.path / name, content)
+
+    def clear(self) -> None:
+        """Remove dsaq's own files. The folder is marked first, in case this is cut short."""
+        if self.info:
+            self.record(status="clearing", fingerprint=None)
+        self.discard_work()
+        for name in self.files:
+            (self.path / name).unlink(missing_ok=True)
+        self.info = {}
+
+    def discard_work(self) -> None:
+        if self.work.exists():
+            shutil.rmtree(self.work)
+
+    def remove_drafts(self) -> None:
+        for folder in (self.path, self.work / "parts", *(self.path / name for name in _SUBFOLDERS)):
+            for draft in folder.glob(f".*{DRAFT_SUFFIX}"):
+                draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[Folder]:
+    """The folder, for this process alone. The system frees the lock if the process dies."""
+    lock = FileLock(path / _OWN / "lock", timeout=0)
+    try:
+        (path / _OWN).mkdir(parents=True, exist_ok=True)
+        if not os.access(path, os.W_OK):
+            raise PermissionError(0, "Permission denied")
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{path}: another run is writing here; wait for it, or choose another folder with --out"
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write to this folder ({error.strerror}); choose another with --out"
+        ) from None
+    try:
+        yield Folder(path)
+    finally:
+        lock.release()
+
+
+@contextmanager
+def write_errors_explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError) as error:
+        raise RunError(
+            f"{path}: cannot write ({getattr(error, 'strerror', None) or error}); finished work is "
+            "kept, so free some disk space and run the same command to carry on"
+        ) from None
+    except sqlite3.DatabaseError as error:
+        raise RunError(
+            f"{path}: the stored work is damaged ({error}); delete .dsaq in it, and run again"
+        ) from None

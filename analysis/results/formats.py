@@ -1,0 +1,66 @@
+"""The versions of the stored formats, and how an earlier table becomes a current one."""
+
+import re
+
+import pandas as pd
+
+from analysis.results.status import Flag, Side, Status
+
+CONFIG_FORMAT = 1
+"""Of configs and fits. New keys leave it as it is, since every earlier file means what it did."""
+RESULT_FORMAT = 2
+
+# Format 1 stored sentences alone. They are frozen: these patterns need not follow `wording`.
+_STATUS_OF_NOTE = {
+    "$": Status.OK,
+    "(skipped: )?the queue is unstable": Status.UNSTABLE,
+    "the backlog is bounded|skipped: θ. is infinite": Status.BOUNDED,
+    "about 1e|below 1e": Status.TOO_SMALL,
+    "skipped: this method needs whole": Status.FRACTIONAL,
+    "skipped: exact failed": Status.FAILED_CHECK,
+    "skipped: the recordings overload": Status.OVERLOADED,
+    "skipped": Status.TOO_LARGE,
+    "no packet arrived": Status.NO_PACKETS,
+    "none of": Status.NONE_LATE,
+    "no interval from a single": Status.SINGLE_RUN,
+    "no interval: every": Status.NO_SPREAD,
+    "no interval: only": Status.FEW_EVENTS,
+    "no interval: the weights": Status.DOUBTFUL_WEIGHTS,
+    "the run is short": Status.SHORT_RUN,
+    "precision": Status.IMPRECISE,
+    "a recording of": Status.REPLAYED,
+}
+_SIDE_OF_VERDICT = {
+    "LD is (slightly )?optimistic": Side.OPTIMISTIC,
+    "LD is (slightly )?pessimistic": Side.PESSIMISTIC,
+    "LD agrees|LD is right": Side.AGREES,
+    "": Side.UNCHECKED,
+}
+_FLAG_OF_PHRASE = {
+    "disagree beyond their intervals": Flag.METHODS_DISAGREE,
+    "the recording has longer bursts": Flag.REPLAY_HIGHER,
+    "the recording is smoother": Flag.REPLAY_LOWER,
+    "has the best θ*, but": Flag.BETTER_RIVAL,
+}
+
+
+def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
+    """The table of that name, as stored in format `version`, with the columns of today."""
+    if version == 1 and name == "tail":
+        return table.assign(status=[_first(_STATUS_OF_NOTE, note) for note in table["note"]])
+    if version == 1 and name == "accuracy":
+        return table.assign(
+            ld_is=[_first(_SIDE_OF_VERDICT, verdict) for verdict in table["verdict"]],
+            flagged=[
+                " ".join(flag for phrase, flag in _FLAG_OF_PHRASE.items() if phrase in flags)
+                for flags in table["flags"]
+            ],
+        )
+    return table
+
+
+def _first(words: dict[str, Status] | dict[str, Side], sentence: str) -> str:
+    for start, word in words.items():
+        if re.match(start, sentence):
+            return word.value
+    raise ValueError(f"an unknown note, {sentence[:40]!r}")

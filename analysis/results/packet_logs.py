@@ -1,0 +1,117 @@
+"""`log_packets`: each replication streams to part files, which are then joined into Parquet."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from analysis.files import replacing
+from sim import Recorder
+from sim.numeric import Ints
+
+COLUMNS = {
+    "packets": ("arrival_period", "delay_slots"),
+    "periods": ("period", "arrivals", "sensed", "idle"),
+}
+_PART_COLUMNS = {**COLUMNS, "packets": (*COLUMNS["packets"], "count")}
+_ROWS_PER_PIECE = 1 << 16
+_ROWS_PER_GROUP = 1 << 18
+
+
+class _PartRecorder:
+    def __init__(self, writers: dict[str, Any]) -> None:
+        self._writers = writers
+
+    def periods(self, period: Ints, arrivals: Ints, sensed: Ints, idle: Ints) -> None:
+        self._write("periods", [period, arrivals, sensed, idle])
+
+    def packets(self, arrival_period: Ints, delay_slots: Ints, count: Ints) -> None:
+        self._write("packets", [arrival_period, delay_slots, count])
+
+    def _write(self, kind: str, columns: list[Ints]) -> None:
+        self._writers[kind].write(pa.record_batch(columns, schema=_part_schema(kind)))
+
+
+def _part_schema(kind: str) -> pa.Schema:
+    return pa.schema(dict.fromkeys(_PART_COLUMNS[kind], pa.int64()))
+
+
+@contextmanager
+def logging_to(paths: dict[str, Path]) -> Iterator[Recorder]:
+    """A recorder whose part files appear only once the replication is whole."""
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with ExitStack() as stack:
+        writers = {}
+        for kind in COLUMNS:
+            draft = stack.enter_context(replacing(paths[kind]))
+            writer = pa.ipc.new_stream(
+                stack.enter_context(draft.open("wb")), _part_schema(kind), options=options
+            )
+            writers[kind] = stack.enter_context(writer)
+        yield _PartRecorder(writers)
+
+
+def join_parts(target: Path, kind: str, parts: list[tuple[dict[str, Any], Path]]) -> None:
+    """Write one Parquet file from (labels, part file) pairs; the labels become leading columns."""
+    label_types = {name: _label(value, 1).type for name, value in parts[0][0].items()}
+    schema = pa.schema(label_types | dict.fromkeys(COLUMNS[kind], pa.int64()))
+    counters = ("arrival_period", "period")
+    options = {
+        "compression": "zstd",
+        "store_schema": False,  # so that labels read back as plain text
+        "use_dictionary": [name for name in schema.names if name not in counters],
+        "column_encoding": dict.fromkeys(counters, "DELTA_BINARY_PACKED"),
+    }
+    batches = (
+        pa.record_batch(
+            [*(_label(value, len(piece[0])) for value in labels.values()), *piece], schema
+        )
+        for labels, path in parts
+        for piece in _pieces(path, kind)
+    )
+    with (
+        replacing(target) as draft,
+        draft.open("wb") as file,
+        pq.ParquetWriter(file, schema, **options) as writer,
+    ):
+        for group in _grouped(batches):
+            writer.write_table(pa.Table.from_batches(group))
+
+
+def _label(value: Any, rows: int) -> pa.Array:
+    if isinstance(value, str):
+        return pa.DictionaryArray.from_arrays(np.zeros(rows, dtype=np.int32), [value])
+    return pa.array(np.full(rows, value))
+
+
+def _pieces(path: Path, kind: str) -> Iterator[list[Ints]]:
+    """A part's columns in pieces of bounded size, with one row for each packet."""
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    with path.open("rb") as file:
+        for batch in pa.ipc.open_stream(file, options=options):
+            columns = [column.to_numpy() for column in batch.columns]
+            if kind == "periods":
+                yield columns
+                continue
+            ends = np.cumsum(columns.pop())
+            for start in range(0, ends[-1] if len(ends) else 0, _ROWS_PER_PIECE):
+                stop = start + _ROWS_PER_PIECE
+                first, last = np.searchsorted(ends, [start + 1, stop])
+                repeats = np.diff(np.minimum(ends[first : last + 1], stop), prepend=start)
+                yield [np.repeat(column[first : last + 1], repeats) for column in columns]
+
+
+def _grouped(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
+    group, rows = [], 0
+    for batch in batches:
+        group.append(batch)
+        rows += batch.num_rows
+        if rows >= _ROWS_PER_GROUP:
+            yield group
+            group, rows = [], 0
+    if group:
+        yield group

@@ -1,0 +1,47 @@
+"""The fixed words by which programs tell results apart. Sentences are for people."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """Of an estimate: the first thing that its note explains."""
+
+    OK = "ok"
+    UNSTABLE = "unstable"
+    BOUNDED = "bounded"
+    TOO_SMALL = "too_small"
+    TOO_LARGE = "too_large"
+    FRACTIONAL = "fractional"
+    FAILED_CHECK = "failed_check"
+    OVERLOADED = "overloaded"
+    NO_PACKETS = "no_packets"
+    NONE_LATE = "none_late"
+    SINGLE_RUN = "single_run"
+    NO_SPREAD = "no_spread"
+    FEW_EVENTS = "few_events"
+    DOUBTFUL_WEIGHTS = "doubtful_weights"
+    SHORT_RUN = "short_run"
+    IMPRECISE = "imprecise"
+    REPLAYED = "replayed"
+
+
+ROUGH = (Status.SINGLE_RUN, Status.NO_SPREAD, Status.FEW_EVENTS, Status.DOUBTFUL_WEIGHTS)
+"""A random estimate that has a value and no interval."""
+
+
+class Side(StrEnum):
+    """Where LD lies from its reference."""
+
+    OPTIMISTIC = "optimistic"
+    PESSIMISTIC = "pessimistic"
+    AGREES = "agrees"
+    UNCHECKED = "unchecked"
+
+
+class Flag(StrEnum):
+    """What should worry a user about one policy at one D_max."""
+
+    METHODS_DISAGREE = "methods_disagree"
+    REPLAY_HIGHER = "replay_higher"
+    REPLAY_LOWER = "replay_lower"
+    BETTER_RIVAL = "better_rival"

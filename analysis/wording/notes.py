@@ -1,0 +1,150 @@
+"""The sentences that the tables store: notes, verdicts and flags."""
+
+import math
+from collections.abc import Iterable
+
+from analysis.methods.outcome import Remark
+from analysis.results.status import Flag, Side, Status
+
+UNSTABLE = "the queue is unstable (θ* = 0), so delays grow without bound"
+BOUNDED = "the backlog is bounded (θ* = ∞)"
+
+_EVENTS_TO_SEE = 10
+_CLOSE = 0.05
+
+
+def note(remarks: Iterable[Remark]) -> str:
+    return "; ".join(map(_sentence, remarks))
+
+
+def of_theta(theta: float) -> str:
+    return {0: UNSTABLE, math.inf: BOUNDED}.get(theta, "")
+
+
+def _sentence(remark: Remark) -> str:
+    is_skipped = remark.get("is_skipped") or "problem" in remark
+    return ("skipped: " if is_skipped else "") + (_of_theory(remark) or _of_simulation(remark))
+
+
+def _of_theory(remark: Remark) -> str:
+    match remark:
+        case {"problem": problem, "instead": instead}:
+            return f"{problem}: use method {instead}" if instead else problem
+        case {"status": Status.UNSTABLE}:
+            return UNSTABLE
+        case {"status": Status.BOUNDED, "floor": floor}:
+            return f"{BOUNDED}: no packet, or under {floor:g}, is this late"
+        case {"status": Status.BOUNDED}:
+            return f"{BOUNDED}, so LD says 0; short delays can still occur"
+        case {"status": Status.TOO_SMALL, "power": power}:
+            return f"about 1e{power:.0f}: too small to store"
+        case {"status": Status.TOO_SMALL, "floor": floor}:
+            return f"below {floor:g}, the floor of exact"
+        case {"status": Status.TOO_SMALL, "below": below, "doubt": doubt}:
+            return f"below {below:g}: too small to store" + (f", but {doubt}" if doubt else "")
+        case {"status": Status.DOUBTFUL_WEIGHTS, "doubt": doubt}:
+            return f"no interval: {doubt}; raise walks, or use exact"
+    return ""
+
+
+def _of_simulation(remark: Remark) -> str:
+    match remark:
+        case {"status": Status.TOO_LARGE, "most_slots": most}:
+            return f"delays would pass the limit of {most:g} slots: use method ld"
+        case {"status": Status.TOO_LARGE, "most_packets": most}:
+            return f"the scaled trace passes the limit of {most:g} packets a period"
+        case {"status": Status.OVERLOADED, "arriving": arriving, "leaving": leaving}:
+            return (
+                f"the recordings overload the link ({arriving:.4g} packets a period arrive and "
+                f"{leaving:.4g} can leave), although the model does not"
+            )
+        case {"status": Status.NO_PACKETS}:
+            return "no packet arrived: raise periods"
+        case {"status": Status.NONE_LATE, "packets": packets}:
+            return (
+                f"none of {packets:,} packets was late: use method rare or exact for a tail "
+                "this deep"
+            )
+        case {"status": Status.SINGLE_RUN}:
+            return "no interval from a single replication"
+        case {"status": Status.NO_SPREAD}:
+            return "no interval: every replication gave the same share"
+        case {"status": Status.FEW_EVENTS, "events": events, "are_late": are_late}:
+            kind, cure = ("late", ", or use method rare or exact") if are_late else ("on time", "")
+            return (
+                f"no interval: only {events:,} packets were {kind}, in too few bursts; "
+                f"raise periods{cure}"
+            )
+        case {"status": Status.SHORT_RUN, "relaxation": relaxation, "is_cold": is_cold}:
+            return (
+                f"the run is short for this load, as the queue takes some {relaxation:,.0f} "
+                f"periods to forget its past: raise periods{' and warmup' if is_cold else ''}"
+            )
+        case {"status": Status.IMPRECISE, "precision": precision, "cap": cap}:
+            return (
+                f"precision {precision:g} was not reached at the cap of {cap:,} replications: "
+                "raise max_replications, or use rare"
+            )
+        case {"status": Status.IMPRECISE, "precision": precision}:
+            return f"precision {precision:g} was not reached: raise walks"
+        case {"status": Status.REPLAYED, "periods": periods, "has_interval": has_interval}:
+            scope = "; the interval is for this recording, not for another" if has_interval else ""
+            return f"a recording of {periods:,} periods {_reach(periods)}{scope}"
+    return str(remark["status"]).replace("_", " ")
+
+
+def _reach(periods: int) -> str:
+    if periods <= 2 * _EVENTS_TO_SEE:
+        return "is too short to show a tail"
+    depth = f"{_EVENTS_TO_SEE / periods:.0e}".replace("e-0", "e-")
+    return f"shows a tail down to about {depth}, and only the bursts that it happened to catch"
+
+
+def ld_verdict(
+    side: Side, theta: float, reference: str, probability: float, ratio: float, is_rough: bool
+) -> str:
+    """How LD fares against the `probability` that method `reference` gives."""
+    if theta == 0:
+        return "The queue is unstable, so in the long run every packet is late."
+    if side == Side.UNCHECKED:
+        return "No reference is at hand to check LD against: add method exact or rare."
+    if probability == 0:
+        return "LD is right: no packet is this late."
+    if theta == math.inf:
+        return f"LD is optimistic here: it says 0, but {reference} gives {probability:.3g}."
+    if side == Side.AGREES:
+        return f"LD agrees with {reference} here, within its interval."
+    way = f"too {'low' if ratio < 1 else 'high'} against {reference}"
+    way += ", which is itself rough" if is_rough else ""
+    if abs(ratio - 1) < _CLOSE:
+        return f"LD is slightly {side} here: {abs(ratio - 1):.1%} {way}."
+    return f"LD is {side} here: {max(ratio, 1 / max(ratio, 1e-300)):.3g} times {way}."
+
+
+def flags(raised: Iterable[Remark]) -> str:
+    return "; ".join(map(_flag, raised))
+
+
+def _flag(raised: Remark) -> str:
+    match raised:
+        case {"flag": Flag.METHODS_DISAGREE, "tails": tails}:
+            both = " and ".join(f"{method} ({tail:.3g})" for method, tail in tails.items())
+            return f"{both} disagree beyond their intervals"
+        case {"flag": flag, "replay": replay, "model": model, "is_checked": checked}:
+            cause = "the recording is smoother than the model, or too short to hold its rare bursts"
+            if flag == Flag.REPLAY_HIGHER:
+                cause = "the recording has longer bursts, or longer busy spells, than the model"
+            cause += "" if checked else "; or else LD is off, which method exact would show"
+            shown = f"{replay:.3g}" if replay > 0 else "no late packet"
+            return f"replay ({shown}) parts from the model ({model:.3g}): {cause}"
+    return (
+        "policy {policy} has the best θ*, but {rival} has the lower {method} tail "
+        "({rival_tail:.3g} against {tail:.3g})"
+    ).format_map(raised)
+
+
+def below_floor(floor: float) -> str:
+    return (
+        f"no load meets this target: the floor is {floor:.4g}, since even a lone "
+        "packet waits for an idle channel; raise d_max or the target"
+    )

@@ -1,0 +1,83 @@
+"""Picks what to show out of a run's tables: a point, a method, a few delays."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from analysis.methods import METHODS, by_rank
+from analysis.results import Results
+from analysis.results.status import Status
+from sim import Policy
+
+_Item = TypeVar("_Item")
+
+
+def policy_names(results: Results) -> list[str]:
+    return list(results.info["policy_files"])
+
+
+def delays(results: Results) -> list[float]:
+    return sorted(set(results.tail["d_max"]))
+
+
+def varied_keys(results: Results) -> list[str]:
+    """The swept keys that take more than one value."""
+    return [key for key in results.info["sweep"] if results.policies[key].nunique() > 1]
+
+
+def featured_point(results: Results, point: int | None = None) -> int:
+    """`point` if given; else the one with a proper θ* that is nearest the middle of the sweep."""
+    table = results.policies
+    if point is not None:
+        if point not in set(table["point"]):
+            raise KeyError(f"no point {point}: they run from 0 to {table['point'].max()}")
+        return point
+    ranks = table[varied_keys(results)].rank(method="dense")
+    distance = ((ranks - (ranks.max() + 1) / 2) / ranks.max()).pow(2).sum(axis=1)
+    distance += 1000 * (table["theta"] == 0) + 100 * (table["theta"] == math.inf)
+    return int(distance.groupby(table["point"]).mean().idxmin())
+
+
+def rows_at(table: pd.DataFrame, **values: object) -> pd.DataFrame:
+    keep = np.ones(len(table), dtype=bool)
+    for column, value in values.items():
+        keep &= (table[column] == value).to_numpy()
+    return table[keep]
+
+
+def point_label(results: Results, point: int) -> str:
+    row = rows_at(results.policies, point=point).iloc[0]
+    return ", ".join(f"{key} = {row[key]:g}" for key in results.info["sweep"])
+
+
+def coinciding_policies(results: Results, point: int) -> list[list[str]]:
+    """The policies' names, grouped by their matrix at that point."""
+    groups: dict[Policy, list[str]] = {}
+    for name in policy_names(results):
+        groups.setdefault(results.policy(name, point), []).append(name)
+    return list(groups.values())
+
+
+def usable(tail: pd.DataFrame) -> pd.DataFrame:
+    """The rows that an answer may rest on: not the paper's slip, nor doubtful weights."""
+    is_trusted = tail["method"].isin(by_rank()) & (tail["status"] != Status.DOUBTFUL_WEIGHTS)
+    return tail[tail["probability"].notna() & is_trusted]
+
+
+def best_method(tail: pd.DataFrame) -> str:
+    """The most trustworthy method. A reference must have at least half as many values as any."""
+    counts = usable(tail)["method"].value_counts()
+    most = max((counts.get(method, 0) for method in by_rank(references_only=True)), default=0)
+    for method in by_rank():
+        if method in counts and (2 * counts[method] >= most or not METHODS[method].is_reference):
+            return method
+    return tail["method"].iloc[0]
+
+
+def spread_over(items: Sequence[_Item], most: int) -> list[_Item]:
+    """Up to `most` items, the first and the last among them."""
+    indices = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[index] for index in indices]

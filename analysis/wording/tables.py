@@ -1,0 +1,163 @@
+"""The tables that people read, as text: the terminal and the page show the same ones."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from analysis.readers.quantities import duration_text
+from analysis.results import Results
+from analysis.results.status import ROUGH, Side, Status
+from analysis.wording.selection import spread_over
+
+_WITHOUT_VALUE = {
+    Status.TOO_SMALL: "too small",
+    Status.NONE_LATE: "none late",
+    Status.NO_PACKETS: "none late",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    footnote: str = ""
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "–"
+    return "∞" if value == math.inf else f"{value:.{digits}g}"
+
+
+def probability(value: float) -> str:
+    return f"{value:.2e}" if 0 < value < 0.01 else number(value, 3 if value < 0.999 else 8)
+
+
+def delay(d: float, period: float | None) -> str:
+    time = f" ({duration_text(float(f'{d * period:.6g}'))})" if period else ""
+    return f"{d:g}{time}"
+
+
+def policies_table(policies: pd.DataFrame, keys: list[str], most: int) -> Table:
+    columns: dict[str, Callable[[Any], str]] = {
+        "policy": lambda row: row["policy"],
+        "θ*": lambda row: {0: "0 (unstable)", math.inf: "∞ (bounded)"}.get(
+            row["theta"], number(row["theta"], 6)
+        ),
+        "δ": lambda row: number(row["delta"], 5),
+        "decay rate": lambda row: number(row["decay_rate"], 5),
+        "E S": lambda row: number(row["mean_service"]),
+        "load": lambda row: number(row["load"], 3),
+        "thresholds": lambda row: _shortened(row["thresholds"]) or "see its matrix",
+    }
+    return _table("Policies", policies, keys, columns, most, "policies.csv")
+
+
+def tail_table(results: Results, most: int) -> Table:
+    tail, period = results.tail, results.info["period_seconds"]
+    shown = _some_points(results.accuracy, most)
+    cells = {
+        (row["point"], row["policy"], row["d_max"], row["method"]): _estimate(row)
+        for row in tail[tail["point"].isin(shown["point"])].to_dict("records")
+    }
+
+    def of_method(method: str) -> Callable[[Any], str]:
+        return lambda row: cells[row["point"], row["policy"], row["d_max"], method]
+
+    columns = _policy_and_delay(period) | {m: of_method(m) for m in tail["method"].unique()}
+    title = "P(delay > D_max), with 95% intervals"
+    return _table(title, results.accuracy, results.info["sweep"], columns, most, "tail.csv")
+
+
+def accuracy_table(results: Results, most: int) -> Table:
+    sides = {Side.AGREES: "in the interval", Side.UNCHECKED: "–"}
+    columns = _policy_and_delay(results.info["period_seconds"]) | {
+        "reference": lambda row: row["reference"],
+        "LD / reference": lambda row: number(row["ratio"], 3),
+        "LD is": lambda row: sides.get(row["ld_is"], row["ld_is"]),
+        "as d grows": lambda row: number(row["limit_ratio"], 3),
+        "predicted decay": lambda row: number(row["predicted_decay_rate"]),
+        "measured decay": lambda row: number(row["measured_decay_rate"]),
+    }
+    title = "How far LD is off (decay rates are per period)"
+    checked = results.accuracy[results.accuracy["reference"] != ""]
+    return _table(title, checked, results.info["sweep"], columns, most, "accuracy.csv")
+
+
+def delay_table(results: Results, most: int) -> Table:
+    def statistic(name: str) -> Callable[[Any], str]:
+        return lambda row: number(row[name])
+
+    columns = {name: statistic(name) for name in ("mean", "p50", "p90", "p99", "p99.9")}
+    columns = {"policy": lambda row: row["policy"], "method": lambda row: row["method"]} | columns
+    title = "Mean delay and quantiles, in periods"
+    return _table(
+        title, results.delay_stats, results.info["sweep"], columns, most, "delay_stats.csv"
+    )
+
+
+def capacity_table(rows: pd.DataFrame, target: float, period: float | None) -> Table:
+    keys = [key for key in rows.columns if "." in key]
+    columns = _policy_and_delay(period) | {
+        "method": lambda row: row["method"],
+        "scale": lambda row: number(row["scale"], 5),
+        "packets a period": lambda row: number(row["mean_arrivals"], 5),
+    }
+    title = f"The most traffic with P(delay > D_max) ≤ {target:g}"
+    notes = [
+        f"{row['policy']}, {row['method']}, D_max = {row['d_max']:g}: {row['note']}"
+        for row in rows[rows["note"] != ""].to_dict("records")
+    ]
+    return replace(_table(title, rows, keys, columns, len(rows), ""), footnote="\n".join(notes))
+
+
+def _policy_and_delay(period: float | None) -> dict[str, Callable[[Any], str]]:
+    return {"policy": lambda row: row["policy"], "D_max": lambda row: delay(row["d_max"], period)}
+
+
+def _table(
+    title: str,
+    source: pd.DataFrame,
+    keys: list[str],
+    columns: dict[str, Callable[[Any], str]],
+    most: int,
+    file: str,
+) -> Table:
+    shown = _some_points(source, most)
+    rows = [
+        [*(f"{row[key]:g}" for key in keys), *(cell(row) for cell in columns.values())]
+        for row in shown.to_dict("records")
+    ]
+    kept, points = shown["point"].nunique(), source["point"].nunique()
+    omitted = f"{kept:,} of {points:,} points; {file} has them all."
+    return Table(title, [*keys, *columns], rows, omitted if len(shown) < len(source) else "")
+
+
+def _some_points(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """About `most` rows, as whole points from across the sweep."""
+    points = table["point"].unique().tolist()
+    kept = spread_over(points, max(1, most * len(points) // max(len(table), 1)))
+    return table[table["point"].isin(kept)]
+
+
+def _estimate(row: dict[str, Any]) -> str:
+    value = row["probability"]
+    if math.isnan(value):
+        return _WITHOUT_VALUE.get(row["status"], "skipped")
+    if value == 0:
+        return "0 (bounded)"
+    if math.isnan(row["ci_low"]):
+        return probability(value) + (" (rough)" if row["status"] in ROUGH else "")
+    width = max(row["ci_high"] - value, value - row["ci_low"]) / value
+    if width < 0.3:
+        return f"{probability(value)} ±{width * 100:.2g}%"
+    factor = max(row["ci_high"] / value, value / max(row["ci_low"], 1e-300))
+    return f"{probability(value)} ×/÷{factor:.{2 if factor < 99 else 3}g}"
+
+
+def _shortened(thresholds: str) -> str:
+    return thresholds if len(thresholds) <= 70 else thresholds[:66].rpartition(",")[0] + ", …]"

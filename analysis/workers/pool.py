@@ -1,0 +1,111 @@
+"""Runs tasks on this machine: in worker processes, or in this one if the job is small."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+import loky
+
+from analysis.errors import RunError
+from analysis.threads import one_thread
+from analysis.workers.task import Task
+
+_SECONDS_WORTH_A_POOL = 2.0
+_MOST_DEATHS_IN_A_ROW = 3
+
+
+class Pool(Protocol):
+    def results(self, tasks: list[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
+        """Each task with its result, as it finishes. The files that it writes land in `parts`."""
+
+    def close(self) -> None: ...
+
+
+class LocalPool:
+    def __init__(self, workers: int | None) -> None:
+        self._workers = workers or loky.cpu_count()
+        self._executor: Any = None
+
+    def results(self, tasks: list[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
+        waiting = deque(tasks)
+        deadline = time.monotonic() + _SECONDS_WORTH_A_POOL
+        is_small = not self._executor and sum(t.seconds for t in tasks) < _SECONDS_WORTH_A_POOL
+        while waiting and (
+            self._workers == 1 or len(tasks) == 1 or (is_small and time.monotonic() < deadline)
+        ):
+            task = waiting.popleft()
+            yield task, task.run(parts)
+        deaths = 0
+        while waiting:
+            try:
+                for result in self._in_workers(waiting, parts):
+                    deaths = 0
+                    yield result
+            except loky.BrokenProcessPool:
+                self.close()
+                deaths += 1
+                if deaths == _MOST_DEATHS_IN_A_ROW:
+                    raise RunError(
+                        "worker processes keep dying, perhaps for lack of memory; "
+                        "run the same command with fewer --workers to carry on"
+                    ) from None
+
+    def close(self) -> None:
+        if self._executor:
+            self._executor.shutdown(wait=True, kill_workers=True)
+            self._executor = None
+
+    def _in_workers(self, waiting: deque[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
+        """If a worker dies, what was running goes back to `waiting`."""
+        self._executor = self._executor or loky.ProcessPoolExecutor(
+            min(self._workers, max(len(waiting), 2)),
+            initializer=_prepare_worker,
+            initargs=(os.getpid(),),
+            # Keeps a user's own sim.py, or any other, out of the workers' import path.
+            env={"PYTHONSAFEPATH": "1"},
+        )
+        running: dict[Future[Any], Task] = {}
+        try:
+            while waiting or running:
+                with _interrupts_held():
+                    while waiting and len(running) < 4 * self._workers:
+                        future = self._executor.submit(waiting[0].run, parts)
+                        running[future] = waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    result = future.result()
+                    yield running.pop(future), result
+        finally:
+            waiting.extendleft(running.values())
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers started in here inherit the block, so Ctrl-C reaches the command alone."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _prepare_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    one_thread()
+
+
+def _exit_with(parent: int) -> None:
+    """After `kill -9` nobody is left to stop a worker, so it stops itself."""
+    while os.getppid() == parent:
+        time.sleep(0.1)
+    os._exit(1)

@@ -1,0 +1,29 @@
+"""The unit of work: small enough to lose, and the same wherever it runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`function(*arguments)` returns a value that JSON can hold; `key` names it in the journal.
+
+    A task with `parts` also writes a file for each of them, and takes their paths by name.
+    `seconds` is a rough cost.
+    """
+
+    key: str
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    seconds: float
+    parts: tuple[str, ...] = ()
+
+    def paths(self, folder: Path | None) -> dict[str, Path]:
+        """Where its parts go. Without a folder it writes none."""
+        return {part: folder / f"{self.key}.{part}" for part in self.parts} if folder else {}
+
+    def run(self, folder: Path | None) -> Any:
+        paths = self.paths(folder)
+        return self.function(*self.arguments, *([paths] if paths else []))
