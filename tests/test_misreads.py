@@ -92,6 +92,7 @@ def test_a_colon_within_a_value_between_braces():
         ",off,on\non,0.3,0.7\noff,0.9,0.1\n",
         "state;To Off;To On\nfrom on;0,3;0,7\nfrom off;0,9;0,1\n",
         '"off" "on"\n"on" 0.3 0.7\n"off" 0.9 0.1\n',
+        ",off,on\n,(share),(share)\non,0.3,0.7\noff,0.9,0.1\n",
         ",0,1\n1,0.3,0.7\n0,0.9,0.1\n",
         "from,1,2\n2,0.3,0.7\n1,0.9,0.1\n",
     ],

@@ -30,12 +30,13 @@ class Matrix:
 def read_matrix(path: Path, states: Sequence[str] = ()) -> Matrix:
     """Headers are dropped. Labelled rows take the order of `states`, or else of the columns."""
     lines = read_text(path, MAX_BYTES).splitlines(keepends=True)
-    header, labels, body = _parts(list(split_rows(path, lines, separator_of(lines[:200]))))
+    headers, labels, body = _parts(list(split_rows(path, lines, separator_of(lines[:200]))))
     if not body:
         raise InputError(f"{path}: no rows of numbers; write one row of the matrix a line")
     labels, source = list(map(_label, labels)), Source(str(path), path.parent)
-    columns = list(map(_label, header[-max(len(cells) for _, cells in body) :]))
-    order, notices = _row_order(path, body, labels, [list(states), columns]), []
+    width = max(len(cells) for _, cells in body)
+    columns = [list(map(_label, header[-width:])) for header in headers]
+    order, notices = _row_order(path, body, labels, [list(states), *columns]), []
     if order != sorted(order):
         names = ", ".join(quoted(labels[row]) for row in order[:8]) + (", …" * (len(order) > 8))
         notices.append(f"{path}: its rows are taken by their labels, in the order {names}")
@@ -76,28 +77,28 @@ def _row_order(
     return list(range(len(body)))
 
 
-def _parts(rows: list[Row]) -> tuple[list[str], list[str], list[Row]]:
-    """The header, the rows' labels, and the rows of numbers."""
+def _parts(rows: list[Row]) -> tuple[list[list[str]], list[str], list[Row]]:
+    """The lines above the numbers, the rows' labels, and the rows of numbers."""
     margin = min((_leading_blanks(cells) for _, cells in rows if _is_data(cells)), default=0)
     rows = [(line, cells[margin:]) for line, cells in rows if cells[margin:]]
     start = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
-    header, rows = rows[start - 1][1] if start else [], rows[start:]
+    headers, rows = [cells for _, cells in rows[:start]], rows[start:]
     if len(rows) > 1 and _is_header_of_numbers(rows):
-        header, rows = rows[0][1], rows[1:]
+        headers, rows = [*headers, rows[0][1]], rows[1:]
     if not rows:
-        return header, [], rows
+        return headers, [], rows
     labels = [cells[0] for _, cells in rows]
-    has_empty_corner = bool(header) and not header[0].strip()
+    has_empty_corner = bool(headers) and not headers[-1][0].strip()
     has_spare_column = len(rows[-1][1]) == len(rows) + 1 and _counts_up(
         sorted(labels, key=lambda label: _value(label) or 0)
     )
     if (
         all(_value(label) is None and not is_missing(label) for label in labels)
         or (has_empty_corner and len(rows[-1][1]) > 1)
-        or (header and has_spare_column)
+        or (headers and has_spare_column)
     ):
-        return header, labels, [(line, cells[1:] or cells) for line, cells in rows]
-    return header, [], rows
+        return headers, labels, [(line, cells[1:] or cells) for line, cells in rows]
+    return headers, [], rows
 
 
 def _is_header_of_numbers(rows: list[Row]) -> bool:
