@@ -6,13 +6,18 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ruamel.yaml import YAML
 
 from sim import Arrivals, Link
 
-PAPER = Path(__file__).parents[1] / "configs" / "paper.yaml"
+ROOT = Path(__file__).parents[1]
+PAPER = ROOT / "configs" / "paper.yaml"
+_FIRST_RELEASE = "05fc87a"
+_SCRATCH = TemporaryDirectory()
 _CONFIG = YAML(typ="safe").load(PAPER)
 LINK = Link(**_CONFIG["link"])
 
@@ -45,6 +50,21 @@ def run_process(*command: object) -> tuple[float, float]:
 
 def run_dsaq(*arguments: object) -> tuple[float, float]:
     return run_process(Path(sys.executable).with_name("dsaq"), *arguments)
+
+
+@cache
+def first_release() -> Path:
+    """The source of dsaq 1.0.0, out of git's history, to be timed beside today's."""
+    archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", _SCRATCH.name], input=archive, check=True)
+    return Path(_SCRATCH.name)
+
+
+def printed_by(source: Path, code: str) -> float:
+    """The number that some Python prints, with the dsaq in the folder `source`."""
+    paths = os.pathsep.join(map(str, [source, ROOT / "scripts", ROOT / "tests"]))
+    command = [sys.executable, "-P", "-c", code]
+    return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -9,7 +9,9 @@ from sim.delays import DelayLog, Recorder
 from sim.errors import ModelError
 from sim.link import Link
 from sim.policy import Policy
+from sim.regimes import Regimes
 from sim.scenario import Scenario
+from sim.sensing import Sensing
 from sim.service import ServiceLaw, service_law
 
 __all__ = [
@@ -19,7 +21,9 @@ __all__ = [
     "ModelError",
     "Policy",
     "Recorder",
+    "Regimes",
     "Scenario",
+    "Sensing",
     "ServiceLaw",
     "fast",
     "service_law",

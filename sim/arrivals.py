@@ -10,24 +10,19 @@ import numpy as np
 
 from sim.batches import Batch, Fluid, Poisson, Tabulated
 from sim.errors import ModelError
-from sim.markov import closed_classes, stationary_law
+from sim.markov import Rows, normalised, recurrent_states, stationary_law, transition_matrix
 from sim.numeric import (
     Floats,
     as_typed,
     frozen,
     non_negative,
     snap,
-    sums_to_one,
-    sums_to_one_as_typed,
 )
 
 __all__ = ["Arrivals"]
 
-MAX_STATES = 256
 MAX_BATCH = 10**8
 BATCH_LAWS = ("constant", "poisson", "fluid")
-
-_Rows = Sequence[Sequence[float]] | Sequence[Floats] | np.ndarray
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -45,14 +40,14 @@ class Arrivals:
 
     def __init__(
         self,
-        transition: _Rows,
+        transition: Rows,
         rates: Sequence[float] | Floats | None = None,
         *,
-        batch: str | _Rows = "constant",
+        batch: str | Rows = "constant",
         scale: float = 1.0,
     ) -> None:
         notices: list[str] = []
-        matrix = _transition_matrix(as_typed(transition), notices)
+        matrix = transition_matrix(transition, notices)
         batch, scale = as_typed(batch), as_typed(scale)
         if not 0 < scale < math.inf:
             raise ModelError(f"scale {scale:g} leaves no arrivals: use a positive number", "scale")
@@ -60,7 +55,7 @@ class Arrivals:
             laws = _named_laws(batch, rates, scale, len(matrix))
         else:
             laws = _tabulated_laws(batch, rates, scale, len(matrix), notices)
-        kept = _recurrent_states(matrix, notices)
+        kept = recurrent_states(matrix, notices)
         if not any(laws[state].mean > 0 for state in kept):
             raise ModelError(
                 "no packets ever arrive in steady state: give a positive rate to a state that "
@@ -92,65 +87,6 @@ class Arrivals:
         return not any(isinstance(batch, Fluid) for batch in self.batches)
 
 
-def _transition_matrix(rows: _Rows, notices: list[str]) -> Floats:
-    if not 1 <= len(rows) <= MAX_STATES:
-        raise ModelError(
-            f"{len(rows)} states: use 1 to {MAX_STATES}, merging states if need be", "transition"
-        )
-    checked = [non_negative(row, "transition", index) for index, row in enumerate(rows)]
-    for index, row in enumerate(checked):
-        if len(row) != len(rows):
-            raise ModelError(
-                f"this row has {len(row)} entries but there are {len(rows)} rows: "
-                "make the matrix square",
-                "transition",
-                index,
-            )
-    matrix = np.array(checked)
-    for fits in (sums_to_one, sums_to_one_as_typed):
-        if all(map(fits, matrix)):
-            break
-        if all(map(fits, matrix.T)):
-            raise ModelError(
-                "the columns sum to 1 but the rows do not: transpose the matrix, so that "
-                "row i holds the probabilities of going from state i",
-                "transition",
-            )
-    return np.array(_normalised(checked, "transition", notices))
-
-
-def _normalised(rows: list[Floats], field: str, notices: list[str]) -> list[Floats]:
-    for index, row in enumerate(rows):
-        if not sums_to_one_as_typed(row):
-            raise ModelError(
-                f"this row sums to {row.sum():.10g}: make its probabilities sum to 1", field, index
-            )
-    rounded = [str(index) for index, row in enumerate(rows) if not sums_to_one(row)]
-    if rounded:
-        notices.append(
-            f"{field}: renormalised row {', '.join(rounded)} (counting from 0), "
-            "which missed 1 by rounding"
-        )
-    return [row / row.sum() for row in rows]
-
-
-def _recurrent_states(transition: Floats, notices: list[str]) -> list[int]:
-    classes = [states.tolist() for states in closed_classes(transition)]
-    if len(classes) > 1:
-        raise ModelError(
-            f"states {classes[0]} and {classes[1]} are two closed classes, so the steady state "
-            "depends on the start: join them with a transition, or keep one",
-            "transition",
-        )
-    transient = sorted(set(range(len(transition))) - set(classes[0]))
-    if transient:
-        notices.append(
-            f"transition: dropped transient state {', '.join(map(str, transient))} "
-            "(counting from 0), which the chain leaves for good"
-        )
-    return classes[0]
-
-
 def _named_laws(name: str, rates: Any, scale: float, states: int) -> list[Batch]:
     if name not in BATCH_LAWS:
         raise ModelError(f"unknown batch law {name!r}: use {', '.join(BATCH_LAWS)}", "batch")
@@ -172,7 +108,7 @@ def _named_law(name: str, mean: float) -> Batch:
 
 
 def _tabulated_laws(
-    pmfs: _Rows, rates: Any, scale: float, states: int, notices: list[str]
+    pmfs: Rows, rates: Any, scale: float, states: int, notices: list[str]
 ) -> list[Batch]:
     if rates is not None:
         raise ModelError("the pmfs in batch already set the rates: remove rates", "rates")
@@ -182,7 +118,7 @@ def _tabulated_laws(
     _check_size((max(map(len, rows)) - 1) * scale, "batch")
     return [
         Tabulated.rounded(np.arange(len(pmf)) * scale, pmf)
-        for pmf in _normalised(rows, "batch", notices)
+        for pmf in normalised(rows, "batch", notices)
     ]
 
 

@@ -45,10 +45,21 @@ class DelayLog:
 
 
 class Recorder(Protocol):
-    """Takes a run's detail in blocks, as it happens, so that nothing has to be kept."""
+    """Takes a run's detail in blocks, as it happens, so that nothing has to be kept.
+
+    If it has a method `periods_in_full`, that is called in place of `periods`, with two more
+    columns: the `usable` channels, and the `backlog` in packets before the period's batch.
+    """
 
     def periods(self, period: Ints, arrivals: Ints, sensed: Ints, idle: Ints) -> None:
         """Consecutive periods, warm-up and drain included."""
 
     def packets(self, arrival_period: Ints, delay_slots: Ints, count: Ints) -> None:
         """Measured packets in FIFO order; each row stands for `count` packets."""
+
+
+def tell_periods(recorder: Recorder, *columns: Ints) -> None:
+    if in_full := getattr(recorder, "periods_in_full", None):
+        in_full(*columns)
+    else:
+        recorder.periods(*columns[:4])

@@ -1,40 +1,73 @@
-"""The radio link: channels, slots and how often a channel is idle."""
+"""The radio link: its channels and slots, how the spectrum behaves, and how it is sensed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sim.errors import ModelError
-from sim.numeric import Floats, as_typed, frozen, whole_number
+from sim.markov import cycle_length
+from sim.numeric import Floats, Ints, frozen, per_channel, probabilities, whole_number
+from sim.parts import LEAST_PACKETS_PER_SLOT, in_parts
+from sim.regimes import Regimes, Spectrum
+from sim.sensing import Sensing
 
 __all__ = ["Link"]
 
 MAX_CHANNELS = 4096
 MAX_SLOTS = 100_000
-MAX_PACKETS_PER_SLOT = 1_000_000
+ORDERS = ("fixed", "random", "last_idle_first")
+
+_Numbers = float | Sequence[float] | Floats
+
+
+def capacity(rate: Any, sensed: Any, slots: int) -> Any:
+    """S = s(K − k)c: what `slots` slots can send, at the `rate` s·c in each one after sensing."""
+    return rate * np.maximum(slots - sensed, 0)
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Link:
     """W `channels`, K `slots` a period (default W), and c `packets_per_slot` on one channel.
 
-    `p_idle` is one probability, or one for each channel in sensing order.
+    `p_idle` is the long-run idle share; with `regimes` it is optional, and shifts them to agree.
+    A channel keeps its state from one period to the next with probability `memory`, which
+    `mean_busy`, in periods, can set instead. Those three are one number, or one a channel.
+    `order` is one of `ORDERS`. `regimes` and `sensing` may be given as dicts.
+
+    Where c differs between regimes, `packets_per_slot` holds its mean. A channel sends
+    `parts_per_slot[e]` in regime e, and a packet has `parts` of them.
     """
 
     channels: int
     slots: int
-    packets_per_slot: int
+    packets_per_slot: float
     p_idle: Floats
+    regimes: Regimes | None
+    memory: float | Floats
+    order: str
+    sensing: Sensing
+    spectrum: Spectrum = field(init=False, repr=False)
+    parts_per_slot: Ints = field(init=False, repr=False)
+    parts: int = field(init=False, repr=False)
+    notices: tuple[str, ...] = field(init=False, repr=False)
 
     def __init__(
         self,
         channels: int,
-        p_idle: float | Sequence[float] | Floats,
+        p_idle: _Numbers | None = None,
         *,
         slots: int | None = None,
-        packets_per_slot: int = 1,
+        packets_per_slot: float = 1,
+        regimes: Regimes | Mapping[str, Any] | None = None,
+        memory: _Numbers | None = None,
+        mean_busy: _Numbers | None = None,
+        order: str = "fixed",
+        sensing: Sensing | Mapping[str, float] | None = None,
     ) -> None:
         channels = whole_number(channels, "channels", 1, MAX_CHANNELS)
         slots = whole_number(channels if slots is None else slots, "slots", 1, MAX_SLOTS)
@@ -44,39 +77,141 @@ class Link:
                 f"raise slots to {channels} or more, or lower channels",
                 "slots",
             )
+        if order not in ORDERS:
+            raise ModelError(f"unknown order {order!r}: use {', '.join(ORDERS)}", "order")
+        notices: list[str] = []
+        regimes = Regimes(**regimes) if isinstance(regimes, Mapping) else regimes
+        spectrum = _spectrum(channels, p_idle, regimes, notices)
+        sent, parts = _rates(spectrum, packets_per_slot, notices)
+        mean_rate = float(np.clip(spectrum.stationary @ sent, sent.min(), sent.max())) / parts
+        with _under("sensing", notices):
+            sensing = Sensing(**sensing) if isinstance(sensing, Mapping) else sensing or Sensing()
         vars(self).update(
             channels=channels,
             slots=slots,
-            packets_per_slot=whole_number(
-                packets_per_slot, "packets_per_slot", 1, MAX_PACKETS_PER_SLOT
-            ),
-            p_idle=frozen(_per_channel(p_idle, channels)),
+            packets_per_slot=mean_rate if mean_rate % 1 else int(mean_rate),
+            p_idle=frozen(spectrum.idle_share),
+            regimes=regimes,
+            memory=_memory(memory, mean_busy, spectrum.idle_share),
+            order=order,
+            sensing=sensing,
+            spectrum=spectrum,
+            parts_per_slot=frozen(sent),
+            parts=parts,
+            notices=tuple(notices),
         )
 
-    def rate(self, idle: Any) -> Any:
-        """The packets that one slot can send on `idle` channels: s·c."""
-        return idle * self.packets_per_slot
+    def rate(self, usable: Any, regime: Any) -> Any:
+        """The parts of a packet that one slot can send on `usable` channels."""
+        return usable * self.parts_per_slot[regime]
 
-    def capacity(self, sensed: Any, idle: Any, within: int | None = None) -> Any:
-        """S = s(K − k)c, the packets that a period can send, or its first `within` slots."""
-        return self.rate(idle) * np.maximum((self.slots if within is None else within) - sensed, 0)
+    def capacity(self, sensed: Any, usable: Any) -> Any:
+        """The packets that a period can send, at the mean c."""
+        return capacity(usable * self.packets_per_slot, sensed, self.slots)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        return bool(np.any(self.memory))
 
     @property
     def has_equal_channels(self) -> bool:
-        return bool((self.p_idle == self.p_idle[0]).all())
+        """Whether all channels behave alike, in each regime."""
+        p_idle = self.spectrum.p_idle
+        return bool((p_idle == p_idle[:, :1]).all()) and np.ndim(self.memory) == 0
+
+    @cached_property
+    def independent(self) -> "Link":
+        """The link as the paper would see it: the long-run `p_idle` and the mean c, and no more."""
+        rate = max(self.packets_per_slot, LEAST_PACKETS_PER_SLOT)
+        return Link(self.channels, self.p_idle, slots=self.slots, packets_per_slot=rate)
+
+    @cached_property
+    def correlation_time(self) -> float:
+        """The periods in which the channels forget their past by a factor e, or 0."""
+        kept = np.sort(np.linalg.eigvals(self.spectrum.transition).real)[:-1]
+        slowest = float(np.max([0, *kept, np.max(self.memory)]))
+        return -1 / min(math.log(slowest), -1e-15) if slowest > 0 else 0.0
+
+    def chance_of_idle(self) -> Floats:
+        """`[e, was_idle, n]` is the probability that channel n is idle, on a step into regime e."""
+        afresh = (1 - self.memory) * self.spectrum.p_idle
+        return np.stack([afresh, np.where(self.spectrum.p_idle < 1, afresh + self.memory, 1)], 1)
+
+    def check_steady_with(self, transition: Floats) -> None:
+        """Refuse an arrival chain that would keep in step with the regimes for ever."""
+        if self.spectrum.regimes == 1:
+            return
+        common = math.gcd(cycle_length(self.spectrum.transition), cycle_length(transition))
+        if common > 1:
+            raise ModelError(
+                f"the regimes and the arrivals both cycle in steps of {common} periods, so the "
+                "steady state depends on the start: let a state of either chain lead to itself",
+                "regimes",
+                "transition",
+            )
 
 
-def _per_channel(p_idle: float | Sequence[float] | Floats, channels: int) -> Floats:
-    given = np.array(as_typed(p_idle), dtype=float)
-    if given.shape not in ((), (channels,)):
+@contextmanager
+def _under(key: str, notices: list[str]) -> Iterator[None]:
+    """Errors and notices from within name their place under `key`."""
+    before = len(notices)
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(str(error), key, *error.field) from None
+    notices[before:] = [f"{key}.{notice}" for notice in notices[before:]]
+
+
+def _spectrum(
+    channels: int, p_idle: _Numbers | None, regimes: Regimes | None, notices: list[str]
+) -> Spectrum:
+    shares = None
+    if p_idle is not None:
+        shares = probabilities(p_idle, channels, "idle probabilities", "p_idle")
+    if regimes is None:
+        if shares is None:
+            raise ModelError("this key is missing: add it, or give regimes", "p_idle")
+        return Spectrum.steady(shares)
+    with _under("regimes", notices):
+        spectrum = Spectrum.of(regimes, channels, notices)
+    return spectrum if shares is None else spectrum.shifted_to(shares)
+
+
+def _rates(spectrum: Spectrum, common: float, notices: list[str]) -> tuple[Ints, int]:
+    if spectrum.packets_per_slot is None:
+        sent, parts = in_parts(per_channel(common, 1, "rates", "packets_per_slot").ravel(), notices)
+        return sent.repeat(spectrum.regimes), parts
+    if common != 1:
+        notices.append("packets_per_slot: has no effect, since the regimes give their own")
+    with _under("regimes", notices):
+        return in_parts(spectrum.packets_per_slot, notices)
+
+
+def _memory(memory: _Numbers | None, mean_busy: _Numbers | None, p_idle: Floats) -> float | Floats:
+    """One number if it is the same for all channels."""
+    if mean_busy is None:
+        kept = per_channel(0 if memory is None else memory, len(p_idle), "values", "memory")
+        for index in np.flatnonzero(~((kept >= 0) & (kept < 1))):
+            raise ModelError(
+                f"{kept.flat[index]:g} is out of range: use 0 or more, and less than 1",
+                "memory",
+                *[int(index)] * kept.ndim,
+            )
+    elif memory is not None:
+        raise ModelError("memory and mean_busy say the same thing: keep one", "mean_busy")
+    else:
+        kept = _memory_of_spells(per_channel(mean_busy, len(p_idle), "values", "mean_busy"), p_idle)
+    return frozen(kept) if np.ptp(kept) else float(kept.flat[0])
+
+
+def _memory_of_spells(mean_busy: Floats, p_idle: Floats) -> Floats:
+    """A busy spell lasts 1 / ((1 − memory)·p_idle) periods. A channel never idle has none."""
+    stretch = np.where(p_idle > 0, mean_busy * p_idle, 1)
+    for channel in np.flatnonzero(~((stretch >= 1 - 1e-9) & (stretch < 1e15))):
         raise ModelError(
-            f"{given.size} idle probabilities for {channels} channels: "
-            "give one for each channel, or a single number for all",
-            "p_idle",
+            f"at p_idle {p_idle[channel]:.4g} a busy spell lasts {1 / p_idle[channel]:.4g} periods "
+            f"even without memory: use that or more, not {stretch[channel] / p_idle[channel]:.4g}",
+            "mean_busy",
+            *[int(channel)] * mean_busy.ndim,
         )
-    for index, p in enumerate(given.flat):
-        if not 0 <= p <= 1:
-            cure = f"; for a percentage write {p:g}%" if 1 < p <= 100 else ""
-            place = ("p_idle", index) if given.ndim else ("p_idle",)
-            raise ModelError(f"{p:g} is not a probability: use 0 to 1{cure}", *place)
-    return np.broadcast_to(given, channels).copy()
+    return np.maximum(1 - 1 / stretch, 0)

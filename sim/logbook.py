@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from sim.delays import DelayLog, Recorder
+from sim.delays import DelayLog, Recorder, tell_periods
 from sim.scenario import Scenario
 
 _ROWS_PER_BLOCK = 16_384
@@ -18,24 +18,26 @@ class Logbook:
         self._measured_from = scenario.warmup * self._slots
         self._recorder = recorder
         self._delays: defaultdict[int, int] = defaultdict(int)
-        self._period = 0
+        self._period = self._backlog = 0
         self._arrivals: deque[int] = deque()
-        self._period_rows: list[tuple[int, int, int, int]] = []
+        self._period_rows: list[tuple[int, ...]] = []
         self._packet_rows: list[tuple[int, int, int]] = []
 
     def note_arrivals(self, packets: int) -> None:
         if self._recorder:
             self._arrivals.append(packets)
 
-    def note_sensing(self, sensed: int, idle: int) -> None:
+    def note_sensing(self, sensed: int, idle: int, usable: int) -> None:
         if self._recorder:
             arrivals = self._arrivals.popleft() if self._arrivals else 0
-            self._period_rows.append((self._period, arrivals, sensed, idle))
+            self._period_rows.append((self._period, arrivals, sensed, idle, usable, self._backlog))
+            self._backlog += arrivals
             self._period += 1
             if len(self._period_rows) + len(self._packet_rows) >= _ROWS_PER_BLOCK:
                 self._flush()
 
     def note_sent(self, arrived_at: int, delay: int, packets: int) -> None:
+        self._backlog -= packets
         if arrived_at >= self._measured_from:
             self._delays[delay] += packets
             if self._recorder:
@@ -49,7 +51,7 @@ class Logbook:
 
     def _flush(self) -> None:
         if self._recorder and self._period_rows:
-            self._recorder.periods(*np.array(self._period_rows).T)
+            tell_periods(self._recorder, *np.array(self._period_rows).T)
         if self._recorder and self._packet_rows:
             self._recorder.packets(*np.array(self._packet_rows).T)
         self._period_rows.clear()

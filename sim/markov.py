@@ -1,8 +1,80 @@
-"""Structure and steady state of a finite Markov chain."""
+"""Finite Markov chains: checking a typed one, its structure and its steady state."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from sim.numeric import Floats, Ints
+from sim.errors import ModelError
+from sim.numeric import Floats, Ints, as_typed, non_negative, sums_to_one, sums_to_one_as_typed
+
+MAX_STATES = 256
+
+Rows = Sequence[Sequence[float]] | Sequence[Floats] | np.ndarray
+
+_STATES_AT_ONCE = 96
+_TINY = 1e-280
+
+
+def transition_matrix(rows: Rows, notices: list[str]) -> Floats:
+    """The rows, checked. Those that miss 1 by typed rounding are renormalised."""
+    rows = as_typed(rows)
+    if not 1 <= len(rows) <= MAX_STATES:
+        raise ModelError(
+            f"{len(rows)} states: use 1 to {MAX_STATES}, merging states if need be", "transition"
+        )
+    checked = [non_negative(row, "transition", index) for index, row in enumerate(rows)]
+    for index, row in enumerate(checked):
+        if len(row) != len(rows):
+            raise ModelError(
+                f"this row has {len(row)} entries but there are {len(rows)} rows: "
+                "make the matrix square",
+                "transition",
+                index,
+            )
+    matrix = np.array(checked)
+    for fits in (sums_to_one, sums_to_one_as_typed):
+        if all(map(fits, matrix)):
+            break
+        if all(map(fits, matrix.T)):
+            raise ModelError(
+                "the columns sum to 1 but the rows do not: transpose the matrix, so that "
+                "row i holds the probabilities of going from state i",
+                "transition",
+            )
+    return np.array(normalised(checked, "transition", notices))
+
+
+def normalised(rows: list[Floats], field: str, notices: list[str]) -> list[Floats]:
+    for index, row in enumerate(rows):
+        if not sums_to_one_as_typed(row):
+            raise ModelError(
+                f"this row sums to {row.sum():.10g}: make its probabilities sum to 1", field, index
+            )
+    rounded = [str(index) for index, row in enumerate(rows) if not sums_to_one(row)]
+    if rounded:
+        notices.append(
+            f"{field}: renormalised row {', '.join(rounded)} (counting from 0), "
+            "which missed 1 by rounding"
+        )
+    return [row / row.sum() for row in rows]
+
+
+def recurrent_states(transition: Floats, notices: list[str]) -> list[int]:
+    classes = [states.tolist() for states in closed_classes(transition)]
+    if len(classes) > 1:
+        raise ModelError(
+            f"states {classes[0]} and {classes[1]} are two closed classes, so the steady state "
+            "depends on the start: join them with a transition, or keep one",
+            "transition",
+        )
+    transient = sorted(set(range(len(transition))) - set(classes[0]))
+    if transient:
+        notices.append(
+            f"transition: dropped transient state {', '.join(map(str, transient))} "
+            "(counting from 0), which the chain leaves for good"
+        )
+    return classes[0]
 
 
 def closed_classes(transition: Floats) -> list[Ints]:
@@ -15,16 +87,50 @@ def closed_classes(transition: Floats) -> list[Ints]:
     return [np.flatnonzero(reaches[leader]) for leader in leaders]
 
 
+def cycle_length(transition: Floats) -> int:
+    """The greatest common divisor of an irreducible chain's cycles; 1 unless it is periodic."""
+    if transition.diagonal().any():
+        return 1
+    distance = np.where(np.arange(len(transition)), -1, 0)
+    for step in range(len(transition)):
+        distance[transition[distance == step].any(axis=0) & (distance < 0)] = step + 1
+    before, after = np.nonzero(transition)
+    return math.gcd(*(distance[before] + 1 - distance[after]).tolist())
+
+
 def stationary_law(transition: Floats) -> Floats:
     """The stationary law of an irreducible chain.
 
     GTH elimination never subtracts, so rare states of a nearly reducible chain keep their digits.
+    A large chain is first cut down by blocks of states, which go as matrix products.
     """
     reduced = np.array(transition, dtype=float)
+    blocks = []
+    while len(reduced) > MAX_STATES:
+        kept = len(reduced) - _STATES_AT_ONCE
+        back = reduced[kept:, :kept]
+        blocks.append(reduced[:kept, kept:] @ visits(reduced[kept:, kept:], back.sum(axis=1)))
+        reduced = reduced[:kept, :kept]
+        reduced += blocks[-1] @ back
     for last in range(len(reduced) - 1, 0, -1):
         reduced[:last, last] /= reduced[last, :last].sum()
         reduced[:last, :last] += np.outer(reduced[:last, last], reduced[last, :last])
     law = np.ones(len(reduced))
     for state in range(1, len(reduced)):
         law[state] = law[:state] @ reduced[:state, state]
+    for block in reversed(blocks):
+        law = np.append(law, law @ block)
     return law / law.sum()
+
+
+def visits(stay: Floats, leave: Floats) -> Floats:
+    """(I − stay)⁻¹ without subtraction, as in GTH; `leave` is what each row lacks of 1."""
+    size = len(stay)
+    table = np.hstack([stay, leave[:, None], np.eye(size)])
+    for pivot in range(size):
+        table[pivot, pivot] = 0
+        table[pivot] /= max(table[pivot, : size + 1].sum(), _TINY)
+        column = table[:, pivot].copy()
+        table[:, pivot] = 0
+        table += np.outer(column, table[pivot])
+    return table[:, size + 1 :]

@@ -85,15 +85,41 @@ def non_negative(values: Any, *field: str | int) -> Floats:
     return array
 
 
-def sums_to_one(probabilities: Floats) -> bool:
-    return abs(probabilities.sum() - 1) <= 1e-9
+def probabilities(values: Any, channels: int, what: str, *field: str | int) -> Floats:
+    """One for each channel, from that many or from a single number."""
+    given = per_channel(values, channels, what, *field)
+    for index, p in enumerate(given.flat):
+        if not 0 <= p <= 1:
+            cure = f"; for a percentage write {p:g}%" if 1 < p <= 100 else ""
+            place = (*field, index) if given.ndim else field
+            raise ModelError(f"{p:g} is not a probability: use 0 to 1{cure}", *place)
+    return np.broadcast_to(given, channels).copy()
 
 
-def sums_to_one_as_typed(probabilities: Floats) -> bool:
+def per_channel(values: Any, channels: int, what: str, *field: str | int) -> Floats:
+    """A single number, or a list with one for each channel."""
+    try:
+        given = np.array(as_typed(values), dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError("write a number, or a list of numbers", *field) from None
+    if given.shape not in ((), (channels,)):
+        raise ModelError(
+            f"{given.size} {what} for {channels} channels: "
+            "give one for each channel, or a single number for all",
+            *field,
+        )
+    return given
+
+
+def sums_to_one(row: Floats) -> bool:
+    return abs(row.sum() - 1) <= 1e-9
+
+
+def sums_to_one_as_typed(row: Floats) -> bool:
     """Whether rounding each entry at its last digit (the second at least) explains the sum."""
-    if sums_to_one(probabilities):
+    if sums_to_one(row):
         return True
-    digits = [-int(Decimal(repr(float(p))).as_tuple().exponent) for p in probabilities if p > 0]
+    digits = [-int(Decimal(repr(float(p))).as_tuple().exponent) for p in row if p > 0]
     # A 0.5 among 0.167s was rounded like them; only its trailing zeros are missing.
     slack = len(digits) * 0.5 * 10.0 ** -max([2, *digits])
-    return abs(probabilities.sum() - 1) <= min(slack, _MOST_TYPED_ROUNDING) + _SINGLE_PRECISION
+    return abs(row.sum() - 1) <= min(slack, _MOST_TYPED_ROUNDING) + _SINGLE_PRECISION

@@ -1,20 +1,31 @@
 """Everything that one replication needs; both engines take it."""
 
+import sys
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from sim.arrivals import MAX_BATCH, Arrivals
+from sim.channel_by_channel import Stops, stops_of_periods
 from sim.errors import ModelError
 from sim.link import Link
 from sim.numeric import Bools, Ints, non_negative, whole_number
 from sim.policy import Policy
-from sim.service import service_law
+from sim.service import can_send
 
 __all__ = ["Scenario"]
 
 MAX_PERIODS = 10**13
+STREAMS = ("arrivals", "channels", "regimes", "errors", "order")
+
+_PERIODS_TO_TRY = 10_000
+
+
+def fixed_stream(use: str) -> Generator:
+    """For a look at a link that must come out the same each time."""
+    return Generator(SFC64(STREAMS.index(use)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +34,9 @@ class Scenario:
 
     The source then stops, and the run goes on until the buffer is empty. `arrivals` is a chain,
     or the packets of each period. `channel_states[t, n]`, if given, says whether channel n is idle
-    in period t, and starts again when it runs out. Whatever is not given is drawn from `seed`;
-    arrivals have a stream of their own, so every policy meets the same ones.
+    in period t, and starts again when it runs out. `readings[t, n]` is what sensing it would say.
+    Whatever is not given is drawn from `seed`. Arrivals have a stream of their own, so every
+    policy meets the same ones.
     """
 
     link: Link
@@ -35,6 +47,7 @@ class Scenario:
     warmup: int = 0
     seed: int | SeedSequence = 0
     channel_states: Bools | None = None
+    readings: Bools | None = None
 
     def __post_init__(self) -> None:
         self.policy.check_fits(self.link)
@@ -44,13 +57,15 @@ class Scenario:
         )
         if not isinstance(self.arrivals, Arrivals):
             vars(self)["arrivals"] = self._checked_counts()
-        if self.channel_states is None:
-            can_send = service_law(self.link, self.policy).mean > 0
         else:
-            vars(self)["channel_states"] = states = self._checked_states()
-            sensed, idle = stopping_nodes(self.policy, states)
-            can_send = bool(self.link.capacity(sensed, idle).any())
-        if not can_send:
+            self.link.check_steady_with(self.arrivals.transition)
+        for name in ("channel_states", "readings"):
+            if getattr(self, name) is not None:
+                vars(self)[name] = self._checked_states(name)
+        states = () if self.channel_states is None else self.channel_states
+        if self.readings is not None and len(states) != len(self.readings):
+            raise ModelError("give channel_states too, with as many periods", "readings")
+        if not self._can_send():
             raise ModelError("this policy never sends on these channels, so the run would not end")
 
     @property
@@ -59,13 +74,25 @@ class Scenario:
 
     def streams(self) -> tuple[Generator, Generator]:
         """Fresh, independent generators for the arrivals and for the channels."""
+        return self.stream("arrivals"), self.stream("channels")
+
+    def stream(self, use: str) -> Generator:
+        """A fresh generator for one of `STREAMS`, independent of the others."""
         root = self.seed if isinstance(self.seed, SeedSequence) else SeedSequence(self.seed)
         # SeedSequence.spawn would give other children at each call.
-        arrivals, channels = (
-            Generator(SFC64(SeedSequence(root.entropy, spawn_key=(*root.spawn_key, stream))))
-            for stream in range(2)
-        )
-        return arrivals, channels
+        key = (*root.spawn_key, STREAMS.index(use))
+        return Generator(SFC64(SeedSequence(root.entropy, spawn_key=key)))
+
+    def sensed_periods(self, periods: int = sys.maxsize) -> Iterator[Stops]:
+        """Where sensing stops in each period, channel by channel, a block at a time."""
+        given = (self.channel_states, self.readings)
+        return stops_of_periods(self.link, self.policy, self.stream, periods, *given)
+
+    def _can_send(self) -> bool:
+        if self.channel_states is None:
+            return can_send(self.link, self.policy)
+        periods = max(2 * len(self.channel_states), _PERIODS_TO_TRY)
+        return any(block.capacity(self.link).any() for block in self.sensed_periods(periods))
 
     def _checked_counts(self) -> Ints:
         counts = non_negative(self.arrivals, "arrivals")
@@ -79,23 +106,11 @@ class Scenario:
             )
         return counts[: self.arrival_periods].astype(np.int64)
 
-    def _checked_states(self) -> Bools:
-        states = np.asarray(self.channel_states)
+    def _checked_states(self, name: str) -> Bools:
+        states = np.asarray(getattr(self, name))
         if states.shape[1:] != (self.link.channels,) or not np.isin(states, (0, 1)).all():
             raise ModelError(
                 f"give a row of {self.link.channels} channel states a period: 1 idle, 0 busy",
-                "channel_states",
+                name,
             )
         return states.astype(bool)
-
-
-def stopping_nodes(policy: Policy, channel_states: Bools) -> tuple[Ints, Ints]:
-    """The channels sensed, and found idle, in each period of `channel_states`."""
-    sensed = np.zeros(len(channel_states), dtype=np.int64)
-    idle = np.zeros_like(sensed)
-    sensing = np.ones(len(channel_states), dtype=bool)
-    for k, stops in enumerate(policy.matrix):
-        sensing &= ~stops[idle]
-        sensed += sensing
-        idle += sensing & channel_states[:, k]
-    return sensed, idle

@@ -1,21 +1,31 @@
-"""Where a policy ends up on a link: the leaves of its decision graph and their capacity."""
+"""What a policy gets out of a link: a chain of service states, with a law of leaves in each."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from sim.compiled import kernel
-from sim.link import Link
-from sim.numeric import Bools, Floats, Ints
+from sim.channel_models import model_of
+from sim.leaves import leaves_of
+from sim.link import Link, capacity
+from sim.markov import stationary_law
+from sim.numeric import Floats, Ints
 from sim.policy import Policy
+from sim.sensing import Sensing
+from sim.transition import Along, Transition
 
 __all__ = ["ServiceLaw", "service_law"]
 
+_ONE_STATE = Transition(1, (Along(np.ones((1, 1, 1))),))
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, init=False, eq=False)
 class ServiceLaw:
-    """One entry for each leaf (`sensed`, `idle`) that can occur.
+    """One entry for each leaf that can occur, and a chain of states that sets their chances.
+
+    At a leaf, `sensed` channels were sensed, `idle` of them read idle, and `usable` of those were
+    idle indeed; a slot then sends `rate` parts of a packet. `log_given[x, n]` is the chance of
+    leaf n in state x. Independent channels have one state, and may give that one row.
 
     Probabilities are kept as logarithms, since 0.45 ** 1000 underflows yet can decide θ*.
     """
@@ -23,53 +33,111 @@ class ServiceLaw:
     link: Link
     sensed: Ints
     idle: Ints
-    log_probability: Floats
+    usable: Ints
+    rate: Ints
+    log_given: Floats
+    transition: Transition
+
+    def __init__(
+        self,
+        link: Link,
+        sensed: Ints,
+        idle: Ints,
+        log_probability: Floats,
+        *,
+        usable: Ints | None = None,
+        rate: Ints | None = None,
+        transition: Transition = _ONE_STATE,
+    ) -> None:
+        usable = idle if usable is None else usable
+        vars(self).update(
+            link=link,
+            sensed=sensed,
+            idle=idle,
+            usable=usable,
+            rate=link.rate(usable, 0) if rate is None else rate,
+            log_given=np.atleast_2d(log_probability),
+            transition=transition,
+        )
+
+    @property
+    def states(self) -> int:
+        return self.transition.states
+
+    @cached_property
+    def stationary(self) -> Floats:
+        return stationary_law(self.transition.matrix)
+
+    @cached_property
+    def given(self) -> Floats:
+        """`[x, n]` is the probability of leaf n in state x."""
+        return np.exp(self.log_given)
+
+    @cached_property
+    def log_probability(self) -> Floats:
+        """Of each leaf, in the long run."""
+        return np.logaddexp.reduce(np.log(self.stationary)[:, None] + self.log_given, axis=0)
 
     @cached_property
     def probability(self) -> Floats:
         return np.exp(self.log_probability)
 
-    @cached_property
-    def capacity(self) -> Ints:
-        """The packets that each leaf can send in the period."""
-        return self.capacity_within(self.link.slots)
+    def parts_within(self, slots: int | None = None) -> Ints:
+        """The parts of a packet that each leaf can send in the period, or its first `slots`."""
+        return capacity(self.rate, self.sensed, self.link.slots if slots is None else slots)
 
-    def capacity_within(self, slots: int) -> Ints:
-        """The packets that each leaf can send in the period's first `slots` slots."""
-        return self.link.capacity(self.sensed, self.idle, slots)
+    def capacity_within(self, slots: int) -> np.ndarray:
+        """The same in packets: whole numbers, unless a rate is not."""
+        parts = self.parts_within(slots)
+        return parts if self.link.parts == 1 else parts / self.link.parts
+
+    @cached_property
+    def capacity(self) -> np.ndarray:
+        """S, the packets that each leaf can send in the period."""
+        return self.capacity_within(self.link.slots)
 
     @cached_property
     def mean(self) -> float:
         """E S, in packets a period."""
         return float(self.probability @ self.capacity)
 
+    @property
+    def collision_rate(self) -> float:
+        """The share of the primary users' air time that a radio with a full buffer would hit."""
+        link = self.link
+        hit = self.probability @ capacity(self.idle - self.usable, self.sensed, link.slots)
+        return float(hit / (link.slots * (1 - link.p_idle).sum())) if hit else 0.0
+
 
 def service_law(link: Link, policy: Policy) -> ServiceLaw:
-    """The law of one period's service under `policy`."""
+    """The service under `policy`. Raises `OutOfReachError` if the link can only be simulated."""
     policy.check_fits(link)
-    sensed, idle, log_probability = _leaves(policy.matrix, link.p_idle)
-    total = np.exp(log_probability).sum()
-    return ServiceLaw(link, sensed, idle, log_probability - np.log(total))
+    transition, leaves = model_of(link).chain(link, policy)
+    # Transient states would distort θ*, and which they are can depend on the policy.
+    kept = transition.recurrent() if transition.states > 1 else np.ones(1, dtype=bool)
+    speeds = link.parts_per_slot.repeat(transition.states // link.spectrum.regimes)[kept]
+    logs = leaves.log_probability[kept]
+    columns, blocks = [], []
+    for speed in np.unique(speeds):
+        own = np.where((speeds == speed)[:, None], logs, -np.inf)
+        occurs = (own > -np.inf).any(axis=0)
+        columns.append(np.array([*leaves[:3], leaves.usable * speed])[:, occurs])
+        blocks.append(own[:, occurs])
+    (sensed, idle, usable, rate), logs = np.hstack(columns), np.hstack(blocks)
+    logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
+    chain = transition.within(kept)
+    return ServiceLaw(link, sensed, idle, logs, usable=usable, rate=rate, transition=chain)
 
 
-@kernel
-def _leaves(stops: Bools, p_idle: Floats) -> tuple[Ints, Ints, Floats]:
-    channels = len(p_idle)
-    sensed, idle, log_probability = [], [], []
-    here = np.zeros(1)
-    for k in range(channels + 1):
-        onward = np.full(k + 2, -np.inf)
-        p = p_idle[min(k, channels - 1)]
-        log_idle, log_busy = np.log(p), np.log1p(-p)
-        for s in range(k + 1):
-            if here[s] == -np.inf:
-                continue
-            if k == channels or stops[k, s]:
-                sensed.append(k)
-                idle.append(s)
-                log_probability.append(here[s])
-            else:
-                onward[s] = np.logaddexp(onward[s], here[s] + log_busy)
-                onward[s + 1] = here[s] + log_idle
-        here = onward
-    return np.array(sensed), np.array(idle), np.array(log_probability)
+def can_send(link: Link, policy: Policy) -> bool:
+    """Whether any period can send something. It is quick, and needs no chain."""
+    p_idle = link.p_idle[None] if link.has_memory else link.spectrum.p_idle[link.parts_per_slot > 0]
+    if link.order != "fixed":
+        p_idle = p_idle.mean(axis=1, keepdims=True).repeat(link.channels, axis=1)
+    # A wrong reading changes where sensing stops, but carries nothing.
+    reads_idle = p_idle * (1 - link.sensing.false_alarm)
+    if not reads_idle.any():
+        return False
+    reads_idle += (1 - p_idle) * link.sensing.missed_detection
+    sensed, idle, _, logs = leaves_of(policy, reads_idle, Sensing())
+    return bool((np.exp(logs) @ capacity(idle, sensed, link.slots)).any())

@@ -21,13 +21,11 @@ __all__ = ["simulate"]
 def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
     """Run the scenario slot by slot, and return the delays of its measured packets."""
     env = simpy.Environment()
-    arrival_stream, channel_stream = scenario.streams()
     logbook = Logbook(scenario, recorder)
-    buffer = Buffer(logbook)
-    batches = sources.batch_sizes(scenario.arrivals, arrival_stream)
-    spectrum = sources.channel_states(scenario.link, scenario.channel_states, channel_stream)
+    buffer = Buffer(scenario.link.parts, logbook)
+    batches = sources.batch_sizes(scenario.arrivals, scenario.stream("arrivals"))
     env.process(source(env, scenario, batches, buffer))
-    env.run(until=env.process(secondary_user(env, scenario, spectrum, buffer, logbook)))
+    env.run(until=env.process(secondary_user(env, scenario, buffer, logbook)))
     return logbook.close()
 
 
@@ -45,52 +43,71 @@ def source(
 
 
 def secondary_user(
-    env: simpy.Environment,
-    scenario: Scenario,
-    spectrum: Iterator[list[bool]],
-    buffer: "Buffer",
-    logbook: Logbook,
+    env: simpy.Environment, scenario: Scenario, buffer: "Buffer", logbook: Logbook
 ) -> ProcessGenerator:
     """Each period, sense until the policy says stop, then transmit in the slots left."""
     link, stops = scenario.link, scenario.policy.rows
     last_arrival = (scenario.arrival_periods - 1) * link.slots
-    wait = env.timeout
+    spectrum, wait = sources.spectrum(scenario), env.timeout
+    order, shuffles = list(range(link.channels)), scenario.stream("order")
     while env.now <= last_arrival or buffer.batches:
-        is_idle = next(spectrum)
-        sensed = idle = 0
+        regime, is_idle, reads_idle = next(spectrum)
+        picks = shuffles.random(link.channels).tolist() if link.order == "random" else None
+        sensed = idle = usable = 0
         while sensed < link.channels and not stops[sensed][idle]:
+            if picks:
+                pick_at_random(order, sensed, picks[sensed])
+            channel = order[sensed]
             yield wait(1)
-            idle += is_idle[sensed]
             sensed += 1
-        logbook.note_sensing(sensed, idle)
+            if reads_idle[channel]:
+                idle += 1
+                usable += is_idle[channel]  # on a busy one, packets would collide
+        logbook.note_sensing(sensed, idle, usable)
+        if link.order == "last_idle_first":
+            order = last_idle_first(order, sensed, reads_idle)
 
         if slots_left := link.slots - sensed:
             # Nothing arrives within a period, so its transmission needs one event, not one a slot.
-            buffer.send(link.rate(idle), int(env.now), slots_left)
+            buffer.send(int(link.rate(usable, regime)), int(env.now), slots_left)
             yield wait(slots_left)
 
 
-class Buffer:
-    """An unbounded FIFO queue. A batch is one entry, [arrival time, packets left]."""
+def pick_at_random(order: list[int], sensed: int, uniform: float) -> None:
+    """Make any of the channels that are not yet sensed the next one."""
+    other = sensed + int(uniform * (len(order) - sensed))
+    order[sensed], order[other] = order[other], order[sensed]
 
-    def __init__(self, logbook: Logbook) -> None:
+
+def last_idle_first(order: list[int], sensed: int, reads_idle: list[bool]) -> list[int]:
+    """Those that read idle, those not sensed, and those that read busy, each in its last order."""
+    idle = [channel for channel in order[:sensed] if reads_idle[channel]]
+    busy = [channel for channel in order[:sensed] if not reads_idle[channel]]
+    return idle + order[sensed:] + busy
+
+
+class Buffer:
+    """An unbounded FIFO queue. A batch is one entry, [arrival time, parts of packets left]."""
+
+    def __init__(self, parts: int, logbook: Logbook) -> None:
         self.batches: deque[list[int]] = deque()
-        self._logbook = logbook
+        self._parts, self._logbook = parts, logbook
 
     def put(self, packets: int, now: float) -> None:
         self._logbook.note_arrivals(packets)
         if packets:
-            self.batches.append([int(now), packets])
+            self.batches.append([int(now), packets * self._parts])
 
     def send(self, rate: int, start: int, slots: int) -> None:
-        """Up to `rate` packets in each of `slots` slots. A packet is done as its slot ends."""
-        batches, note_sent = self.batches, self._logbook.note_sent
+        """Up to `rate` parts in each of `slots` slots. A packet leaves with its last part."""
+        batches, parts, note_sent = self.batches, self._parts, self._logbook.note_sent
         for done_at in range(start + 1, start + slots + 1):
             room = rate
             while room and batches:
                 arrived_at, waiting = head = batches[0]
                 sent = room if room < waiting else waiting
-                note_sent(arrived_at, done_at - arrived_at, sent)
+                if packets := (sent - waiting) // parts - (-waiting) // parts:
+                    note_sent(arrived_at, done_at - arrived_at, packets)
                 room -= sent
                 head[1] -= sent
                 if sent == waiting:

@@ -1,6 +1,7 @@
 """Systems that the tests share: reference cases, and strategies for random ones.
 
-`reference_values.json` holds values on which two implementations other than this one agree.
+`reference_values.json` and `spectrum_values.json` hold values on which two implementations other
+than this one agree.
 """
 
 import json
@@ -11,9 +12,20 @@ import numpy as np
 from hypothesis import strategies as st
 
 from sim import Arrivals, Link, Policy, service_law
+from sim.link import ORDERS
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
+SPECTRUM = json.loads((Path(__file__).parent / "spectrum_values.json").read_text())
+
+
+class SpectrumCase:
+    def __init__(self, name):
+        spec = SPECTRUM[name]
+        self.link, self.arrivals = Link(**spec["link"]), Arrivals(**spec["arrivals"])
+        self.policy, self.expected = Policy.from_thresholds(spec["thresholds"]), spec["expected"]
+        self.service = service_law(self.link, self.policy)
+        self.exact = dict(zip(spec["d_max"], self.expected["exact"], strict=True))
 
 
 @dataclass
@@ -99,3 +111,47 @@ def errors_in_standard_errors(logs, exact):
         share = late.sum() / packets.sum()
         error = (late - share * packets).std(ddof=1) / packets.mean() / np.sqrt(len(logs))
         yield abs(share - expected) / max(error, 1 / packets.sum())
+
+
+class Detail:
+    """A recorder that keeps it all."""
+
+    def __init__(self, engine, scenario):
+        self.period_rows, self.packet_rows = [], []
+        self.log = engine.simulate(scenario, self)
+
+    def periods(self, *columns):
+        self.period_rows += np.column_stack(columns).tolist()
+
+    def packets(self, arrival_period, delay_slots, count):
+        rows = np.repeat(np.column_stack([arrival_period, delay_slots]), count, axis=0)
+        self.packet_rows += map(tuple, rows.tolist())
+
+
+@st.composite
+def one_way_chains(draw):
+    """Three states that mostly go round one way, so that the chain is not reversible."""
+    stay, back = (np.array(draw(st.tuples(*[st.integers(*n)] * 3))) for n in ((1, 20), (0, 1)))
+    weights = np.diag(stay) + 4 * np.roll(np.eye(3), 1, 1) + np.roll(np.diag(back), -1, 1)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@st.composite
+def real_links(draw, most_channels=4):
+    """Any mix of regimes, fading, memory, order, errors and parts of a packet."""
+    channels, shares = draw(st.integers(1, most_channels)), st.sampled_from([0.2, 0.5, 0.7, 0.9])
+    p_idle = shares | st.lists(shares, min_size=channels, max_size=channels)
+    rates, errors = st.sampled_from([1, 2, 0.5, 1.25]), st.sampled_from([0, 0, 0.1, 0.3])
+    spectrum = {"p_idle": draw(p_idle), "packets_per_slot": draw(rates)}
+    if draw(st.booleans()):
+        regimes = {"transition": draw(one_way_chains()), "p_idle": [draw(p_idle) for _ in "abc"]}
+        fading = draw(st.none() | st.tuples(rates, rates, rates | st.just(0)))
+        spectrum = {"regimes": regimes | {"packets_per_slot": fading}}
+    return Link(
+        channels,
+        **spectrum,
+        slots=channels + draw(st.integers(1, 4)),
+        memory=draw(st.sampled_from([0, 0, 0.5, 0.8])),
+        order=draw(st.sampled_from(ORDERS)),
+        sensing={"false_alarm": draw(errors), "missed_detection": draw(errors)},
+    )

@@ -180,7 +180,7 @@ def test_a_bad_first_cell_is_an_error_and_not_a_header(cell):
 def test_a_replay_trace_takes_numpys_numbers_and_refuses_a_missing_one():
     overrides = ("methods=replay", "arrivals.trace=t.csv")
     np.savetxt("t.csv", [3, 0, 12], header="packets")
-    assert plan(CLEAN, *overrides).recordings.counts.tolist() == [3, 0, 12]
+    assert plan(CLEAN, *overrides).recordings.at_points[0].counts.tolist() == [3, 0, 12]
     Path("t.csv").write_text("packets\nNaN\n3\n")
     with pytest.raises(InputError, match="line 2: 'NaN' is not a count"):
         plan(CLEAN, *overrides)

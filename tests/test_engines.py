@@ -10,27 +10,12 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from rivals import ciw_delays
-from systems import Case, arrival_chains, errors_in_standard_errors, links, policies
+from systems import Case, Detail, arrival_chains, errors_in_standard_errors, links, policies
 
 from sim import Arrivals, DelayLog, Link, ModelError, Policy, Scenario, fast, simpy_model
 from sim.service import service_law
 
 each_engine = pytest.mark.parametrize("engine", [simpy_model, fast], ids=["simpy", "fast"])
-
-
-class Detail:
-    """A recorder that keeps it all."""
-
-    def __init__(self, engine, scenario):
-        self.period_rows, self.packet_rows = [], []
-        self.log = engine.simulate(scenario, self)
-
-    def periods(self, *columns):
-        self.period_rows += np.column_stack(columns).tolist()
-
-    def packets(self, arrival_period, delay_slots, count):
-        rows = np.repeat(np.column_stack([arrival_period, delay_slots]), count, axis=0)
-        self.packet_rows += map(tuple, rows.tolist())
 
 
 @st.composite
@@ -179,7 +164,7 @@ def refuse(self):
     raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 import sim
-assert type(sim.service._leaves._cache).__name__ == "NullCache"
+assert type(sim.leaves._walk._cache).__name__ == "NullCache"
 print(sim.service_law(sim.Link(1, 0.5, slots=3), sim.Policy([[0]])).mean)
 """
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ) == b"1.0\n"

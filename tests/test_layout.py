@@ -5,13 +5,20 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pytest
 from processes import DSAQ
 from systems import ROOT, config_of
 
 import analysis
 from analysis.config import resolved
+from analysis.optimize import optimal_independent
 from analysis.workers.journal import Journal
+from sim import Arrivals, Link, channel_models
+from sim.leaves import leaves_of
+from sim.transition import Along, Transition
 
 TOY_SEARCH = """
 from analysis.optimize.search import Traits
@@ -95,3 +102,27 @@ def test_a_plan_is_resolved_once_and_each_result_is_read_once(tmp_path, monkeypa
     results = analysis.run(config, tmp_path, workers=1)
     assert results.tail["replications"].max() > 10
     assert len(seen) == len(set(seen)) == results.info["timings"]["tasks"] + 2
+
+
+def test_a_channel_model_is_one_module_and_one_line(monkeypatch):
+    """The toy covers a random order on two channels that differ: a coin picks who is first."""
+
+    def chain(link, policy):
+        both = np.array([link.p_idle, link.p_idle[::-1]])
+        return Transition(2, (Along(np.full((1, 2, 2), 0.5)),)), leaves_of(
+            policy, both, link.sensing
+        )
+
+    link = {"channels": 2, "slots": 6, "p_idle": [0.9, 0.3], "order": "random"}
+    config = config_of("light", link=link, policies="optimal", methods=["exact", "rare", "fast"])
+    config["simulation"] = {"seed": 1}
+    assert set(analysis.run(config, workers=1).tail["status"]) == {"simulated_only", "ok"}
+    simulated = analysis.run(config, overrides=["methods=fast"]).tail.iloc[0]
+    toy = SimpleNamespace(states=lambda link: 2, chain=chain)
+    monkeypatch.setattr(channel_models, "_MODELS", [*channel_models._MODELS, toy])
+    config["policies"] = [
+        {"thresholds": optimal_independent(Link(**link), Arrivals(**config["arrivals"])).thresholds}
+    ]
+    tails = analysis.run(config, workers=1).tail["probability"].tolist()
+    width = simulated["ci_high"] - simulated["ci_low"]
+    assert tails == pytest.approx([simulated["probability"]] * 3, abs=2 * width)

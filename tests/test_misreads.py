@@ -81,7 +81,9 @@ def test_a_colon_within_a_value_between_braces():
     Path("C:/data").mkdir(parents=True)
     Path("C:/data/x.csv").write_text("1,0\n")
     line = "link: {channels: 2, p_idle: 0.7, trace: C:/data/x.csv}"
-    assert plan(line, "methods=replay").recordings.channel_states.tolist() == [[True, False]]
+    assert plan(line, "methods=replay").recordings.at_points[0].channel_states.tolist() == [
+        [True, False]
+    ]
     with pytest.raises(InputError, match=r"line 1: put a space after the colon in 'slots:4'"):
         plan("link: {channels: 2, p_idle: 0.7, slots:4}")
 

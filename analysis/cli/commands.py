@@ -58,8 +58,8 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="paper, figure4, algorithm_b_misses, unequal_channels, ld_accuracy, or "
-            "measurements (with a made-up capture and sweep to fit)."
+            help="paper, figure4, algorithm_b_misses, unequal_channels, ld_accuracy, memory, "
+            "sensing, or measurements (with a made-up capture and sweep to fit)."
         ),
     ] = "paper",
 ) -> None:

@@ -1,5 +1,6 @@
 """What `check`, `optimize` and `run` print."""
 
+import math
 from pathlib import Path
 
 from analysis.cli import terminal
@@ -12,6 +13,7 @@ from analysis.methods.ld import exponential_estimate
 from analysis.methods.simulation import Simulation
 from analysis.results import Results
 from analysis.wording import answer, tables
+from analysis.wording.selection import value_text
 
 _MOST_ROWS = 40
 _MOST_MATRIX_CHANNELS = 36
@@ -51,7 +53,7 @@ def show_policies(plan: Plan, policies: RatedPolicies) -> None:
     terminal.show_table(tables.policies_table(table, list(plan.config.sweep), len(table)))
     rows = [
         [
-            *(f"{value:g}" for value in point.values.values()),
+            *map(value_text, point.values.values()),
             name,
             *(_ld_cell(rated, d) for d in plan.d_max),
         ]
@@ -69,7 +71,8 @@ def show_policies(plan: Plan, policies: RatedPolicies) -> None:
 
 def _ld_cell(rated: RatedPolicy, d: float) -> str:
     value = exponential_estimate(rated.exponent.decay_rate, d).probability
-    return tables.probability(value) if value >= 0 else "too small"
+    is_too_small = math.isnan(value) and rated.exponent.theta > 0
+    return "too small" if is_too_small else tables.probability(value)
 
 
 def _matrix_lines(rated: RatedPolicy) -> list[str]:

@@ -1,6 +1,7 @@
 """Reads a config: its included files, its `--set` options, and then its schema."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,16 +9,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from analysis.config.schema import Config, Section, UnknownKeyError, is_key_of_system
+from analysis.config.includes import check_format, with_files, with_section_file
+from analysis.config.schema import SECTIONS, Config, Section, UnknownKeyError, is_key_of_system
 from analysis.errors import InputError, quoted
-from analysis.readers.matrix_file import read_matrix
 from analysis.readers.tree import Keys, Node, Source, split_keys
 from analysis.readers.yaml_file import parse_yaml, read_yaml
-from analysis.results.formats import CONFIG_FORMAT
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
-_INCLUDED = ("link", "arrivals")
+_LONGEST_LABEL = 60
 
 
 @dataclass(frozen=True)
@@ -37,22 +37,22 @@ def read_config(source: ConfigSource, overrides: Iterable[str] = ()) -> Document
         tree, name = read_yaml(Path(source)), Path(source).stem
     if not isinstance(tree.value, dict):
         raise tree.error((), "this is not a config of `key: value` lines; `dsaq init` writes one")
-    _check_format(tree)
+    check_format(tree)
     tree, notices = _flat_sweep(tree), []
-    for override in overrides:
-        keys, node = _parse_override(override)
+    changes = list(map(_parse_override, overrides))
+    for keys, node in changes:
         if len(keys) > 1:
-            tree = _with_section_files(tree, [keys[0]])
+            tree = with_section_file(tree, keys[0])
         tree = _flat_sweep(tree.with_node(keys, node))
         swept = ["sweep", ".".join(map(str, keys))]
         if tree.get(*swept):
             tree = tree.with_node(swept, Node(None, node.source))
             notices.append(f"{swept[1]} is set on the command line, so it is not swept")
-    tree = _with_matrix_files(_with_section_files(tree, _INCLUDED), notices)
+    tree = with_files(_with_swept_files(tree, changes, notices), notices)
     try:
         config = Config.model_validate(tree.plain())
     except ValidationError as error:
-        raise _first_problem(tree, error) from None
+        raise tree.error(*first_problem(error)) from None
     notices += [
         str(tree.error(keys, "this unknown key has no value, and is ignored; remove it"))
         for keys in _unknown_empty_keys(tree, config, ())
@@ -76,14 +76,6 @@ def _unknown_empty_keys(node: Node, parsed: Any, keys: Keys) -> Iterator[Keys]:
                 yield (*keys, key)
 
 
-def _check_format(tree: Node) -> None:
-    node = tree.get("format")
-    if node and node.value is not None and str(node.value) != str(CONFIG_FORMAT):
-        raise tree.error(
-            ["format"], f"this dsaq reads format {CONFIG_FORMAT}; upgrade it to read a later one"
-        )
-
-
 def _parse_override(override: str) -> tuple[Keys, Node]:
     key, equals, text = override.partition("=")
     keys, source = split_keys(key), Source(f"--set {quoted(override)}")
@@ -97,46 +89,6 @@ def _parse_override(override: str) -> tuple[Keys, Node]:
     return keys, parse_yaml(text, source).placed_at(source)
 
 
-def _with_section_files(tree: Node, sections: Iterable[str | int]) -> Node:
-    for section in sections:
-        node = tree.get(section)
-        if section in _INCLUDED and node and isinstance(node.value, str):
-            included = read_yaml(named_path(tree, [section]))
-            _check_format(included)
-            tree = tree.with_node([section], included.get(section) or included)
-    return tree
-
-
-def _with_matrix_files(tree: Node, notices: list[str]) -> Node:
-    policies = tree.get("policies")
-    if policies and isinstance(policies.value, dict):
-        tree = tree.with_node(["policies"], policies := replace(policies, value=[policies]))
-    count = len(policies.value) if policies and isinstance(policies.value, list) else 0
-    places: list[Keys] = [("arrivals", "transition"), ("arrivals", "batch")]
-    states: list[str] = []
-    for keys in [*places, *(("policies", index, "matrix") for index in range(count))]:
-        node = tree.get(*keys)
-        if node and isinstance(node.value, str) and (keys[-1] != "batch" or "." in node.value):
-            matrix = read_matrix(named_path(tree, keys), states if keys[-1] == "batch" else ())
-            tree, states = tree.with_node(keys, matrix.rows), matrix.labels
-            notices += matrix.notices
-    return tree
-
-
-def named_path(tree: Node, keys: Keys) -> Path:
-    """The file that the value at `keys` names, which must exist."""
-    node = tree.get(*keys)
-    assert node
-    node = replace(node, value=str(node.value))
-    if not os.path.exists(node.path):  # noqa: PTH110 (never raises)
-        raise tree.error(
-            keys,
-            f"no such file {quoted(node.value)} in {node.source.folder.absolute()}; "
-            "a path is relative to the file that names it",
-        )
-    return node.path
-
-
 def _flat_sweep(tree: Node) -> Node:
     """`link: {p_idle: […]}` under `sweep` means `link.p_idle: […]`."""
     sweep = tree.get("sweep")
@@ -144,16 +96,70 @@ def _flat_sweep(tree: Node) -> Node:
         return tree
     axes: dict[str, Node] = {}
     for key, node in sweep.value.items():
-        is_nested = key in _INCLUDED and isinstance(node.value, dict)
-        for inner, axis in node.value.items() if is_nested else [("", node)]:
-            name = ".".join(map(str, split_keys(f"{key}.{inner}")))
+        for name, axis in _axes(".".join(map(str, split_keys(key))), node):
             if name in axes:
                 raise tree.error(["sweep", key], f"{quoted(name)} is swept twice; keep one")
             axes[name] = axis
     return tree.with_node(["sweep"], replace(sweep, value=axes))
 
 
-def _first_problem(tree: Node, error: ValidationError) -> InputError:
+def _axes(name: str, node: Node) -> Iterator[tuple[str, Node]]:
+    if name not in SECTIONS or not isinstance(node.value, dict):
+        yield name, node
+        return
+    for key, inner in node.value.items():
+        yield from _axes(".".join(map(str, split_keys(f"{name}.{key}"))), inner)
+
+
+def _with_swept_files(tree: Node, changes: list[tuple[Keys, Node]], notices: list[str]) -> Node:
+    """Each swept file, section or list becomes {label, value}, with its own files read in.
+
+    A `--set` within a swept section reaches all its values. The first stands in the config itself.
+    """
+    sweep = tree.get("sweep")
+    for name, axis in sweep.value.items() if sweep and isinstance(sweep.value, dict) else ():
+        keys = split_keys(name)
+        if not is_key_of_system(name) or axis.value is None or isinstance(axis.value, dict):
+            continue
+        within = [(at, node) for at, node in changes if at[: len(keys)] == keys and at != keys]
+        listed = axis.value if isinstance(axis.value, list) else [axis]
+        items = [_swept_item(keys, item, n, within, notices) for n, item in enumerate(listed)]
+        tree = tree.with_node(["sweep", name], replace(axis, value=items))
+        if name in SECTIONS and items and (first := items[0].get("value")):
+            tree = with_section_file(tree, keys[0]) if len(keys) > 1 else tree
+            tree = tree.with_node(keys, first)
+    return tree
+
+
+def _swept_item(
+    keys: Keys, item: Node, index: int, changes: list[tuple[Keys, Node]], notices: list[str]
+) -> Node:
+    if isinstance(keys[-1], int):
+        return item
+    label, value = item.get("label"), item.get("value")
+    if label:
+        value = value or Node(None, item.source)
+    else:
+        text = "none" if item.value is None else re.sub("['\"]", "", str(item.plain()))
+        is_short = len(text) <= _LONGEST_LABEL or isinstance(item.value, str)
+        label, value = Node(text if is_short else f"value {index + 1}", item.source), item
+    alone = with_section_file(Node(None, item.source).with_node(keys, value), keys[0])
+    for at, node in changes:
+        alone = alone.with_node(at, node)
+    alone = with_files(alone, notices)
+    if (trace := alone.get(keys[0], "trace")) and isinstance(trace.value, str):
+        alone = alone.with_node(
+            [keys[0], "trace"], replace(trace, value=str(trace.path.absolute()))
+        )
+    value = alone.get(*keys)
+    assert value
+    if value is item and item.value is not None and not isinstance(item.value, dict | list):
+        return item
+    return replace(item, value={"label": label, "value": value})
+
+
+def first_problem(error: ValidationError) -> tuple[Keys, str]:
+    """Its place, and its cure."""
     problem = error.errors(include_url=False, include_input=False)[0]
     keys = [key for key in problem["loc"] if key not in ("<usual>", "<other>")]
     context = problem.get("ctx", {})
@@ -166,4 +172,4 @@ def _first_problem(tree: Node, error: ValidationError) -> InputError:
         "too_short": "this list is empty: give one item or more",
         "too_long": f"this list is past its limit: give at most {context.get('max_length')} items",
     }
-    return tree.error(keys, str(cause or cures.get(problem["type"], problem["msg"])))
+    return keys, str(cause or cures.get(problem["type"], problem["msg"]))

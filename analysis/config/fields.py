@@ -1,10 +1,19 @@
 """The types of a config's values, each with its parser and its JSON Schema."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, PlainValidator, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+)
 
 from analysis.errors import quoted, suggestion
 from analysis.readers import quantities
@@ -116,6 +125,44 @@ def _delay(value: Any) -> float | str:
     return checked_delay(quantities.number(value))
 
 
+def _rate(value: Any) -> float:
+    rate = quantities.number(value)
+    return rate if rate % 1 else int(rate)
+
+
+def _snr(value: Any) -> str:
+    if not str(value).strip().lower().endswith("db"):
+        raise ValueError(f"{quoted(value)} could be a ratio or decibels: write it as in -15dB")
+    return f"{quantities.decibels(value):.15g}dB"
+
+
+def _frequency(value: Any) -> float:
+    """Samples a second are hertz here."""
+    return quantities.hertz(re.sub(r"(?i)(sa?/s|sps)\s*$", "Hz", str(value)))
+
+
+def swept_value(value: Any) -> Any:
+    """Whatever reads as a number becomes one. The key that it is for checks the rest."""
+    if isinstance(value, dict):
+        return {k: v if k in ("label", "trace") else swept_value(v) for k, v in value.items()}
+    if isinstance(value, list):
+        return list(map(swept_value, value))
+    with suppress(ValueError):
+        return quantities.number(value)
+    return value
+
+
+def _range_end(value: Any) -> float | str:
+    amount, unit = quantities.number_and_unit(value)
+    return f"{amount:.15g}{unit}" if unit else amount
+
+
+def one_or_each(item: Any) -> Any:
+    """One value for all channels, or a list with one for each."""
+    either = Annotated[list[item], Tag("<usual>")] | Annotated[item, Tag("<other>")]
+    return Annotated[either, by_shape(list)]
+
+
 def checked_delay(periods: float) -> float:
     if not 0 < periods <= MAX_DELAY:
         cure = "use a delay above 0" if periods <= 0 else f"use at most {MAX_DELAY:g} periods"
@@ -129,7 +176,22 @@ Text = Annotated[str, BeforeValidator(_text)]
 Name = Annotated[str, BeforeValidator(_name), shown_as({"type": ["string", "number"]})]
 Truth = Annotated[bool, BeforeValidator(_truth)]
 Duration = Annotated[str, BeforeValidator(_duration)]
-Delay = Annotated[float | str, PlainValidator(_delay), shown_as({"type": ["number", "string"]})]
+Delay = Annotated[
+    float | str,
+    PlainValidator(_delay),
+    PlainSerializer(lambda delay: delay),
+    shown_as({"type": ["number", "string"]}),
+]
+Rate = Annotated[Any, PlainValidator(_rate), number_schema()]
+Snr = Annotated[str, BeforeValidator(_snr)]
+Frequency = Annotated[float, BeforeValidator(_frequency), shown_as({"type": ["number", "string"]})]
+RangeEnd = Annotated[Any, PlainValidator(_range_end), shown_as({"type": ["number", "string"]})]
+if TYPE_CHECKING:
+    Numbers = float | list[float]
+    Delays = float | str | list[float | str]
+else:
+    Numbers = one_or_each(Number)
+    Delays = one_or_each(Delay)
 _Entry = Annotated[float, BeforeValidator(_entry), number_schema()]
 Rows = list[list[_Entry]]
 Matrix = Annotated[Rows, BeforeValidator(lambda rows: rows, json_schema_input_type=Rows | str)]

@@ -5,19 +5,20 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from analysis.config.document import ConfigSource, Document, named_path, read_config
+from analysis.config.document import ConfigSource, Document, read_config
 from analysis.config.fields import MAX_NAME_LENGTH, checked_delay
+from analysis.config.recordings import RecordingFiles, read_recordings
 from analysis.config.schema import Config, MethodSettings, OwnPolicy
-from analysis.config.sweep import points_of, where
+from analysis.config.sweep import Grid, System, where
 from analysis.errors import quoted, suggestion
 from analysis.methods import METHODS
 from analysis.methods.job import Point, Recordings, Settings
 from analysis.optimize import SEARCHES
-from analysis.optimize.search import traits_of
+from analysis.optimize.search import caveat_of, traits_of
 from analysis.readers.quantities import seconds
-from analysis.readers.recordings import read_channel_states, read_counts
 from analysis.readers.tree import key_name
 from sim import ModelError, Policy
+from sim.channel_models import beyond_theory
 
 MAX_TASKS = 5_000_000
 MAX_MATRIX_ENTRIES = 1_000_000_000
@@ -27,23 +28,33 @@ MAX_MATRIX_ENTRIES = 1_000_000_000
 class Plan:
     """`policies` maps each name to the user's policy, or to None where a search finds it.
 
-    `d_max` is in periods, and `period` in seconds.
+    `d_max` is in periods, and `period` in seconds if all points have the same.
     """
 
     document: Document
     name: str
-    points: list[Point]
+    grid: Grid
+    systems: list[System]
     policies: dict[str, Policy | None]
     methods: tuple[str, ...]
     d_max: tuple[float, ...]
     period: float | None
-    recordings: Recordings
+    recordings: RecordingFiles
     seed: int
     notices: tuple[str, ...]
 
     @property
     def config(self) -> Config:
         return self.document.config
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return [system.point for system in self.systems]
+
+    @property
+    def word_keys(self) -> list[str]:
+        """The swept keys whose values are not plain numbers."""
+        return [key for key, value in self.points[0].values.items() if isinstance(value, str)]
 
     @cached_property
     def settings(self) -> dict[str, Settings]:
@@ -74,29 +85,29 @@ class Plan:
 
 def load_plan(source: ConfigSource, overrides: Iterable[str] = ()) -> Plan:
     document = read_config(source, overrides)
-    config, points = document.config, points_of(document)
-    period = _period(document)
+    config, grid = document.config, Grid(document)
+    systems = grid.systems()
+    points, periods = [system.point for system in systems], {system.period for system in systems}
     methods = [each for name in config.methods for each in (name, *METHODS[name].brings)]
-    policies, recordings = _policies(document, points), _recordings(document, points)
+    policies, recordings = _policies(document, points), read_recordings(document, grid, systems)
     notices = [
         *document.notices,
         *(f"arrivals.{notice}" for point in points for notice in point.arrivals.notices),
-        *(
-            traits_of(SEARCHES.get(name)).caveat(name, point.link)
-            for name in policies
-            for point in points
-        ),
-        *_idle_settings(config, recordings),
+        *(caveat_of(name, SEARCHES.get(name), point.link) for name in policies for point in points),
+        *_notices_of_links(points, list(dict.fromkeys(config.methods))),
+        *recordings.notices,
+        *_idle_settings(config, recordings.at_points[0]),
     ]
     stem = "".join(filter(str.isprintable, document.default_name)).strip()[:MAX_NAME_LENGTH]
     plan = Plan(
         document,
         name=config.name or stem or "experiment",
-        points=points,
+        grid=grid,
+        systems=systems,
         policies=policies,
         methods=tuple(method for method in METHODS if method in methods),
-        d_max=_delays(document, period),
-        period=period,
+        d_max=_delays(document, periods),
+        period=periods.pop() if len(periods) == 1 else None,
         recordings=recordings,
         seed=secrets.randbits(32) if config.simulation.seed is None else config.simulation.seed,
         notices=tuple(filter(None, dict.fromkeys(notices))),
@@ -105,24 +116,16 @@ def load_plan(source: ConfigSource, overrides: Iterable[str] = ()) -> Plan:
     return plan
 
 
-def _period(document: Document) -> float | None:
-    of_link, of_arrivals = document.config.link.period, document.config.arrivals.period
-    if of_link and of_arrivals and seconds(of_link) != seconds(of_arrivals):
-        raise document.tree.error(
-            ["link", "period"],
-            f"the link's period is {of_link}, but the arrivals were counted at {of_arrivals}: "
-            f"fit them again with --period {of_link}, or set this to {of_arrivals}",
-        )
-    period = of_link or of_arrivals
-    return seconds(period) if period else None
-
-
-def _delays(document: Document, period: float | None) -> tuple[float, ...]:
+def _delays(document: Document, periods: set[float | None]) -> tuple[float, ...]:
     delays = []
     for index, delay in enumerate(document.config.d_max):
         try:
             if isinstance(delay, str):
-                if period is None:
+                if len(periods) > 1:
+                    raise ValueError(
+                        f"{delay} is a time, but the period is swept: write it in periods"
+                    )
+                if (period := next(iter(periods))) is None:
                     raise ValueError(f"{delay} is a time: set link.period, or write it in periods")
                 delay = checked_delay(float(f"{seconds(delay) / period:.14g}"))
         except ValueError as error:
@@ -131,17 +134,26 @@ def _delays(document: Document, period: float | None) -> tuple[float, ...]:
     return tuple(sorted(set(delays)))
 
 
+def _notices_of_links(points: list[Point], methods: list[str]) -> Iterable[str]:
+    solvers = ", ".join(name for name in methods if METHODS[name].needs_theory)
+    for link in dict.fromkeys(point.link for point in points):
+        yield from (f"link.{notice}" for notice in link.notices)
+        if obstacle := beyond_theory(link):
+            skipped = f", so these methods are skipped: {solvers}" if solvers else ""
+            yield f"link: {obstacle}{skipped}. It can be simulated, by method fast or simpy"
+
+
 def _policies(document: Document, points: list[Point]) -> dict[str, Policy | None]:
     policies: dict[str, Policy | None] = {}
-    one_of_each_size = {point.link.channels: point for point in points}.values()
+    one_of_each_link = {point.link: point for point in points}.values()
     for index, entry in enumerate(document.config.policies):
         place = ""
         try:
             name, policy = (entry, None) if isinstance(entry, str) else _own_policy(entry, index)
             if name.casefold() in map(str.casefold, policies):
                 raise ModelError(f"{quoted(name)} is listed twice: remove one, or rename it")
-            for point in one_of_each_size:
-                place = where({k: v for k, v in point.values.items() if k == "link.channels"})
+            for point in one_of_each_link:
+                place = where({k: v for k, v in point.values.items() if k.startswith("link")})
                 if policy:
                     policy.check_fits(point.link)
                 else:
@@ -166,34 +178,6 @@ def _own_policy(entry: OwnPolicy, index: int) -> tuple[str, Policy | None]:
     if entry.matrix is not None:
         return name, Policy(entry.matrix)
     return name, Policy.from_thresholds(entry.thresholds or [])
-
-
-def _recordings(document: Document, points: list[Point]) -> Recordings:
-    config, tree = document.config, document.tree
-    if not any(METHODS[method].needs_recordings for method in config.methods):
-        return Recordings()
-    if not config.arrivals.trace and not config.link.trace:
-        raise tree.error(
-            ["methods"], "replay needs arrivals.trace or link.trace; `dsaq fit` writes them"
-        )
-    counts = states = None
-    if config.arrivals.trace:
-        counts = read_counts(named_path(tree, ["arrivals", "trace"]))
-    if config.link.trace:
-        states = read_channel_states(named_path(tree, ["link", "trace"]))
-        for channels in {point.link.channels for point in points} - {states.shape[1]}:
-            raise tree.error(
-                ["link", "trace"],
-                f"the trace has {states.shape[1]} channels but the link has {channels}: "
-                "give one column for each channel, in sensing order",
-            )
-    recorded = {"link.p_idle": states is not None, "arrivals.rates": counts is not None}
-    for key in config.sweep:
-        if any(key.startswith(model) and is_recorded for model, is_recorded in recorded.items()):
-            raise tree.error(
-                ["sweep", key], "a recording cannot follow this sweep: remove replay from methods"
-            )
-    return Recordings(counts, states)
 
 
 def _idle_settings(config: Config, recordings: Recordings) -> Iterable[str]:

@@ -6,12 +6,15 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from analysis.config.plan import Plan
 from analysis.methods.job import Settings
 from analysis.readers.recordings import channel_states_text, counts_text
 from analysis.results.yaml_writer import yaml_text
 
 _MOST_INLINE_ENTRIES = 20_000
+_STEMS = {"arrivals": "counts", "link": "channel_states"}
 _FREE_TO_GROW = ("replications", "precision", "max_replications")
 
 
@@ -46,13 +49,11 @@ def resolve(plan: Plan) -> Resolved:
         files[section[key]] = text
 
     link, arrivals = config["link"], config["arrivals"]
-    link.pop("trace", None)
-    arrivals.pop("trace", None)
-    if plan.recordings.counts is not None:
-        store(arrivals, "trace", "counts", counts_text(plan.recordings.counts))
-    if plan.recordings.channel_states is not None:
-        store(link, "trace", "channel_states", channel_states_text(plan.recordings.channel_states))
+    recorded = _with_stored_recordings(plan, config)
+    for name, values in recorded.items():
+        files[name] = channel_states_text(values) if values.ndim > 1 else counts_text(values)
     matrices = [(arrivals, "transition", "transition"), (arrivals, "batch", "batch")]
+    matrices.append((link.get("regimes"), "transition", "regimes"))
     matrices += [(entry, "matrix", f"policy_{n}") for n, entry in enumerate(config["policies"])]
     for section, key, name in matrices:
         rows = section.get(key) if isinstance(section, dict) else None
@@ -74,6 +75,7 @@ def fingerprint(plan: Plan) -> str:
         exclude={"link": {"trace"}, "arrivals": {"trace"}},
         exclude_defaults=True,
     )
+    recorded = _with_stored_recordings(plan, config)
     settings = {
         method: {
             key: value
@@ -85,6 +87,28 @@ def fingerprint(plan: Plan) -> str:
     digest = hashlib.sha256(json.dumps([plan.name, config, plan.d_max, settings]).encode())
     for name, policy in plan.policies.items():
         digest.update(json.dumps(name).encode() + (policy.matrix.tobytes() if policy else b""))
-    for recorded in (plan.recordings.counts, plan.recordings.channel_states):
-        digest.update(b"none" if recorded is None else recorded.tobytes())
+    for section in _STEMS:
+        own = plan.recordings.read.get((section, getattr(plan.config, section).trace))
+        digest.update(b"none" if own is None else own.tobytes())
+    for values in recorded.values():
+        digest.update(values.tobytes())
     return digest.hexdigest()
+
+
+def _with_stored_recordings(plan: Plan, config: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Points each `trace` in a dump of the config at its file under inputs/, and returns those.
+
+    One that is not replayed is dropped.
+    """
+    stored: dict[str, np.ndarray] = {}
+    for section, stem in _STEMS.items():
+        holders = [(config[section], "trace", f"inputs/{stem}.csv")]
+        for key in (section, f"{section}.trace"):
+            for n, item in enumerate(config.get("sweep", {}).get(key, ())):
+                within = (item["value"], "trace") if key == section else (item, "value")
+                holders.append((*within, f"inputs/{stem}_{key.count('.')}_{n}.csv"))
+        for holder, field, name in holders:
+            values = plan.recordings.read.get((section, holder.pop(field, None)))
+            if values is not None:
+                holder[field], stored[name] = name, values
+    return stored

@@ -1,5 +1,6 @@
 """The keys of a config file. What their values must satisfy together is checked in `plan`."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
@@ -22,6 +23,7 @@ from analysis.readers import quantities
 from analysis.readers.tree import key_name
 from analysis.results.formats import CONFIG_FORMAT
 from sim.arrivals import BATCH_LAWS
+from sim.link import ORDERS
 from sim.scenario import MAX_PERIODS
 
 MAX_POLICIES = 24
@@ -60,6 +62,35 @@ class Section(BaseModel):
         return {field.alias or name: getattr(self, name) for name, field in fields.items()}
 
 
+class RegimesSection(Section):
+    """Hidden regimes of the spectrum: a Markov chain that takes one step a period."""
+
+    transition: Matrix
+    """Row e holds the probabilities of going from regime e. Rows, or the path of a CSV file."""
+    p_idle: Annotated[list[fields.Numbers], fields.one_or_many(fields.Numbers)]
+    """For each regime, the probability that a channel is idle: one number, or one a channel."""
+    packets_per_slot: Annotated[list[Number], fields.one_or_many(Number)] | None = None
+    """c in each regime, 0 allowed, in place of link.packets_per_slot."""
+
+
+class SensingSection(Section):
+    """Sensing errors: give false_alarm, or the snr and sample_rate of an energy detector."""
+
+    false_alarm: Number | None = None
+    """The probability that an idle channel reads busy. The default is 0."""
+    missed_detection: Number | None = None
+    """The probability that a busy channel reads idle. The default is 0."""
+    snr: fields.Snr | None = None
+    """Of the primary user at the detector, such as -15dB."""
+    sample_rate: fields.Frequency | None = None
+    """The detector's complex samples a second, such as 6MHz."""
+
+
+_Order = Annotated[
+    str, BeforeValidator(fields.one_of(ORDERS, "order")), fields.names_schema(ORDERS)
+]
+
+
 class LinkSection(Section):
     """The radio link."""
 
@@ -67,13 +98,20 @@ class LinkSection(Section):
     """W, the channels that can be sensed."""
     slots: Whole | None = None
     """K, the slots of a period. The default is W."""
-    packets_per_slot: Whole = 1
-    """c, the packets that one idle channel carries in one slot."""
-    p_idle: Annotated[
-        Annotated[list[Number], Tag("<usual>")] | Annotated[Number, Tag("<other>")],
-        fields.by_shape(list),
-    ]
-    """The probability that a channel is idle: one number, or one a channel in sensing order."""
+    packets_per_slot: fields.Rate = 1
+    """c, the packets that one idle channel carries in one slot. It may be a fraction."""
+    p_idle: fields.Numbers | None = None
+    """The long-run share of time that a channel is idle: one number, or one a channel."""
+    regimes: RegimesSection | None = None
+    """Spells in which channels are busy together. With them, p_idle is optional."""
+    memory: fields.Numbers | None = None
+    """The probability that a channel keeps its state from one period to the next."""
+    mean_busy: fields.Delays | None = None
+    """In place of memory: how long a busy spell lasts, in periods or as a time."""
+    order: _Order | None = None
+    """The order of sensing: fixed (the default), random or last_idle_first."""
+    sensing: SensingSection | None = None
+    """How often a channel is misread. By default, never."""
     period: Duration | None = None
     """The length of a period, such as 20ms. It lets d_max be a time."""
     trace: Text | None = None
@@ -181,9 +219,9 @@ _SPACINGS = ("linear", "log")
 class Range(Section):
     """Evenly spaced values, both ends included."""
 
-    start: Number = Field(alias="from")
+    start: fields.RangeEnd = Field(alias="from")
     """The first value."""
-    to: Number
+    to: fields.RangeEnd
     """The last value."""
     steps: Annotated[int, BeforeValidator(fields.count(2, MAX_POINTS)), _INTEGER]
     """The number of values."""
@@ -203,9 +241,16 @@ _Policy = Annotated[
 _Method = Annotated[
     str, BeforeValidator(fields.one_of(METHODS, "method")), fields.names_schema(METHODS)
 ]
+_Swept = Annotated[Any, BeforeValidator(fields.swept_value)]
 _Axis = Annotated[
     Annotated[Range, Tag("<usual>")]
-    | Annotated[list[Number], Field(min_length=1), fields.one_or_many(Number), Tag("<other>")],
+    | Annotated[
+        list[_Swept],
+        Field(min_length=1),
+        fields.one_or_many(_Swept),
+        fields.shown_as({"type": ["array", "number", "string"]}),
+        Tag("<other>"),
+    ],
     fields.by_shape(dict | Range),
 ]
 
@@ -217,6 +262,9 @@ def _or_path(section: type[Section]) -> BeforeValidator:
 
 class Config(Section):
     """A dsaq experiment."""
+
+    # A section that is swept as a whole need not be given, so editors must not insist on it.
+    model_config = ConfigDict(json_schema_extra={"required": ["d_max"]})
 
     name: Name | None = None
     """Names the result folder and the report. The default is the file's stem."""
@@ -240,22 +288,31 @@ class Config(Section):
     simulation: SimulationSection = SimulationSection()
     """How long and how often to simulate."""
     sweep: dict[str, _Axis] = {}
-    """The full grid over numeric keys, such as `arrivals.scale: [1, 2, 3]`."""
+    """The full grid over any keys of link and arrivals, such as `arrivals.scale: [1, 2, 3]`."""
     format: Whole = CONFIG_FORMAT
     """The version of this file's format."""
 
 
+SECTIONS: dict[str, type[Section]] = {
+    "link": LinkSection,
+    "link.regimes": RegimesSection,
+    "link.sensing": SensingSection,
+    "arrivals": ArrivalsSection,
+}
+SYSTEM_KEYS = ["link", "arrivals"]
+SYSTEM_KEYS += [f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields]
+
+
 def is_key_of_system(dotted: str) -> bool:
-    """Whether it starts like `link.p_idle`, with a key of the link or the arrivals."""
-    section, _, rest = dotted.partition(".")
-    keys = {"link": LinkSection.model_fields, "arrivals": ArrivalsSection.model_fields}
-    return section in keys and rest.partition(".")[0] in ("", *keys[section])
+    """Whether it names the link, the arrivals, or a key or an entry within them."""
+    return re.sub(r"(\.[0-9]{1,9})+$", "", dotted) in SYSTEM_KEYS
 
 
 def _home_of(key: str) -> str:
     """The cure for a key that is right, but in the wrong section."""
     homes: dict[str, type[Section]] = {
         "under link": LinkSection,
+        "under link.sensing": SensingSection,
         "under arrivals": ArrivalsSection,
         "under simulation": MethodSettings,
         "to the top level, without indentation": Config,

@@ -1,120 +1,214 @@
 """The grid of a sweep: the link and the arrivals at each of its points."""
 
 import math
-import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
-from analysis.config.document import Document
-from analysis.config.schema import MAX_POINTS, ArrivalsSection, LinkSection, Range
-from analysis.errors import suggestion
+from analysis.config.document import Document, first_problem
+from analysis.config.includes import INCLUDED
+from analysis.config.schema import (
+    MAX_POINTS,
+    SECTIONS,
+    SYSTEM_KEYS,
+    ArrivalsSection,
+    LinkSection,
+    Range,
+    is_key_of_system,
+)
+from analysis.config.system import arrivals_of, link_of
+from analysis.errors import InputError, suggestion
 from analysis.methods.job import Point
-from analysis.readers.tree import split_keys
-from sim import Arrivals, Link, ModelError
+from analysis.readers.quantities import number_and_unit, seconds
+from analysis.readers.tree import Keys, Node, split_keys
+from analysis.wording.selection import values_text
+from sim import ModelError
 
-_WHOLE_KEYS = ("link.channels", "link.slots", "link.packets_per_slot")
-_KEYS = (*_WHOLE_KEYS, "link.p_idle", "arrivals.scale")
-_ENTRY_KEY = re.compile(r"(link\.p_idle|arrivals\.rates)\.[0-9]{1,9}")
+WHOLE_KEYS = ("link.channels", "link.slots", "arrivals.batch_step")
 
 
-def points_of(document: Document) -> list[Point]:
-    """Every combination of the swept values; the last key varies fastest."""
-    axes = {key: _values(document, key) for key in document.config.sweep}
-    size = math.prod(map(len, axes.values()))
-    if size > MAX_POINTS:
-        raise document.tree.error(
-            ["sweep"], f"{size:,} points is past the limit of {MAX_POINTS:,}; take fewer steps"
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """One value of one key, written at `node`. `label` stands for it in the tables."""
+
+    key: str
+    label: float | str
+    value: Any
+    node: Node
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A point, with the sections that it was built from. `period` is in seconds."""
+
+    point: Point
+    choices: tuple[Choice, ...]
+    link: LinkSection
+    arrivals: ArrivalsSection
+    period: float | None
+
+
+class Grid:
+    """Builds systems. Points that differ in one section share the other."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._section, self._model = cache(self._new_section), cache(self._new_model)
+
+    def systems(self) -> list[System]:
+        """Every combination of the swept values; the last key varies fastest."""
+        axes = [_axis(self._document, key) for key in self._document.config.sweep]
+        if (size := math.prod(map(len, axes))) > MAX_POINTS:
+            raise self._document.tree.error(
+                ["sweep"], f"{size:,} points is past the limit of {MAX_POINTS:,}; take fewer steps"
+            )
+        return [self._system(index, choices) for index, choices in enumerate(product(*axes))]
+
+    def varied(self, system: System, key: str, value: Any) -> System:
+        """The same system, but for one key."""
+        others = [choice for choice in system.choices if choice.key != key]
+        node = self._document.tree.get(*split_keys(key)) or self._document.tree
+        return self._system(system.point.index, (*others, Choice(key, value, value, node)))
+
+    def error(self, choices: Iterable[Choice], keys: Keys, message: str) -> InputError:
+        """Placed in the sweep, if the value at `keys` came from there."""
+        choices = list(choices)
+        message += where({choice.key: choice.label for choice in choices})
+        for choice in reversed(_outermost_first(choices)):
+            under = split_keys(choice.key)
+            if list(keys[: len(under)]) == under:
+                return choice.node.error(keys[len(under) :], message, under)
+        return self._document.tree.error(keys, message)
+
+    def _system(self, index: int, choices: tuple[Choice, ...]) -> System:
+        own = {name: tuple(c for c in choices if c.key.startswith(name)) for name in INCLUDED}
+        link, arrivals = (self._section(name, own[name]) for name in INCLUDED)
+        if link.period and arrivals.period and seconds(link.period) != seconds(arrivals.period):
+            raise self.error(
+                choices,
+                ["link", "period"],
+                f"the link's period is {link.period}, but the arrivals were counted at "
+                f"{arrivals.period}: fit them again with --period {link.period}, or set this to "
+                f"{arrivals.period}",
+            )
+        period = seconds(text) if (text := link.period or arrivals.period) else None
+        models = self._model("link", own["link"], period), self._model("arrivals", own["arrivals"])
+        try:
+            models[0].check_steady_with(models[1].transition)
+        except ModelError as error:
+            raise self.error(choices, ["link", *error.field], str(error)) from None
+        values = {choice.key: choice.label for choice in choices}
+        return System(
+            Point(index, values, *models, arrivals.scale), choices, link, arrivals, period
         )
-    built: dict[tuple[Any, ...], Any] = {}
 
-    def section(name: str, values: dict[str, float]) -> Any:
-        own = {key: value for key, value in values.items() if key.startswith(name)}
-        if (key := (name, *own.values())) not in built:
-            built[key] = _build(document, name, own)
-        return built[key]
+    def _new_section(self, name: str, choices: tuple[Choice, ...]) -> Any:
+        """Only what changes is checked again, since a fitted section can be large."""
+        if not choices:
+            return getattr(self._document.config, name)
+        *before, choice = _outermost_first(choices)
+        keys = split_keys(choice.key)
+        try:
+            if len(keys) == 1:
+                return SECTIONS[name].model_validate(choice.value)
+            section, field = self._section(name, tuple(before)), str(keys[1])
+            known = SECTIONS[name].model_fields[field]
+            value = _with(section.model_dump(include={field})[field], keys[2:], choice.value)
+            if value is None and not known.is_required():
+                return section.model_copy(update={field: known.default})
+            return section.model_copy(update={field: _adapter(name, field).validate_python(value)})
+        except ValidationError as error:
+            place, cure = first_problem(error)
+            raise self.error(choices, [*keys[:2], *place], cure) from None
+        except LookupError:
+            raise self._document.tree.error(
+                ["sweep", choice.key],
+                f"{choice.key.rpartition('.')[0]} has no entry {keys[-1]}; entries count from 0",
+            ) from None
 
-    points = []
-    for index, combination in enumerate(product(*axes.values())):
-        values = dict(zip(axes, combination, strict=True))
-        scale = values.get("arrivals.scale", document.config.arrivals.scale)
-        link, arrivals = section("link", values), section("arrivals", values)
-        points.append(Point(index, values, link, arrivals, scale))
-    return points
+    def _new_model(
+        self, name: str, choices: tuple[Choice, ...], period: float | None = None
+    ) -> Any:
+        section = self._section(name, choices)
+        try:
+            return link_of(section, period) if name == "link" else arrivals_of(section)
+        except ModelError as error:
+            raise self.error(choices, [name, *error.field], str(error)) from None
 
 
-def arrivals_at(document: Document, point: Point, scale: float) -> Arrivals:
-    """The point's arrivals at another scale."""
-    own = {key: value for key, value in point.values.items() if key.startswith("arrivals")}
-    return _build(document, "arrivals", own | {"arrivals.scale": scale})
+def where(values: dict[str, float | str]) -> str:
+    """Names a point of the sweep at the end of a message."""
+    return f" (in the sweep, at {values_text(values)})" if values else ""
 
 
-def _values(document: Document, key: str) -> list[float]:
+def _outermost_first(choices: Iterable[Choice]) -> list[Choice]:
+    return sorted(choices, key=lambda choice: choice.key.count("."))
+
+
+@cache
+def _adapter(section: str, field: str) -> TypeAdapter[Any]:
+    known: Any = SECTIONS[section].model_fields[field]
+    kind: Any = Annotated[known.annotation, *known.metadata] if known.metadata else known.annotation
+    return TypeAdapter(kind)
+
+
+def _with(data: Any, keys: Keys, value: Any) -> Any:
+    """A copy of `data` with `value` at `keys`."""
+    if not keys:
+        return value
+    key, *rest = keys
+    if isinstance(key, str):
+        return {**(data or {}), key: _with((data or {}).get(key), rest, value)}
+    if not isinstance(data, list):
+        raise LookupError
+    return [*data[:key], _with(data[key], rest, value), *data[key + 1 :]]
+
+
+def _axis(document: Document, key: str) -> list[Choice]:
     def error(message: str) -> Exception:
         return document.tree.error(["sweep", key], message)
 
-    if _ENTRY_KEY.fullmatch(key):
-        section, name, index = split_keys(key)
-        entries = getattr(getattr(document.config, str(section)), str(name))
-        if not isinstance(entries, list) or int(index) >= len(entries):
-            raise error(f"{section}.{name} has no entry {index}; entries count from 0")
-        if f"{section}.{name}" in document.config.sweep:
-            raise error(f"{section}.{name} is swept as a whole too; keep one of the two")
-    elif key not in _KEYS:
-        raise error(f"this key cannot be swept: {suggestion(key, (*_KEYS, 'arrivals.rates.0'))}")
-    axis = document.config.sweep[key]
-    if isinstance(axis, Range):
-        if axis.spacing == "log" and min(axis.start, axis.to) <= 0:
-            raise error("log spacing needs both ends above 0")
-        spaced = np.geomspace if axis.spacing == "log" else np.linspace
-        # Twelve digits turn 0.30000000000000004 back into what the user meant.
-        axis = [float(f"{value:.12g}") for value in spaced(axis.start, axis.to, axis.steps)]
-    if len(set(axis)) < len(axis):
-        raise error("a value occurs twice; list each once")
-    if key not in _WHOLE_KEYS:
-        return axis
-    for value in axis:
-        if value % 1:
-            raise error(f"{value:g} is not a whole number; list the values, or change steps")
-    return [int(value) for value in axis]
-
-
-def _build(document: Document, name: str, values: dict[str, float]) -> Any:
-    section = getattr(document.config, name)
-    for key, value in values.items():
-        _, field, *index = split_keys(key)
-        changed: Any = value
-        if index:
-            changed = list(getattr(section, str(field)))
-            changed[int(index[0])] = value
-        section = section.model_copy(update={field: changed})
+    whole, _, last = key.rpartition(".")
+    if not is_key_of_system(key):
+        raise error(f"this key cannot be swept: {suggestion(key, SYSTEM_KEYS)}")
+    if last.isdigit() and whole in document.config.sweep:
+        raise error(f"{whole} is swept as a whole too; keep one of the two")
+    axis, node = document.config.sweep[key], document.tree.get("sweep", key)
+    assert node
     try:
-        return _link(section) if name == "link" else _arrivals(section)
-    except ModelError as error:
-        keys = [name, *error.field]
-        if (swept := ".".join(map(str, keys))) in values:
-            raise document.tree.error(["sweep", swept], str(error)) from None
-        raise document.tree.error(keys, f"{error}{where(values)}") from None
+        values = _spaced(axis) if isinstance(axis, Range) else axis
+    except ValueError as problem:
+        raise error(str(problem)) from None
+    is_labelled = [isinstance(value, dict) and "label" in value for value in values]
+    labels = [v["label"] if has else v for v, has in zip(values, is_labelled, strict=True)]
+    if not all(isinstance(label, float) for label in labels):
+        labels = [f"{label:.12g}" if isinstance(label, float) else str(label) for label in labels]
+    elif key in WHOLE_KEYS or (key == "link.packets_per_slot" and not np.mod(labels, 1).any()):
+        for label in filter(lambda label: label % 1, labels):
+            raise error(f"{label:g} is not a whole number; list the values, or change steps")
+        labels = list(map(int, labels))
+    if len(set(labels)) < len(labels):
+        raise error("a value occurs twice; list each once")
+    return [
+        Choice(key, label, value.get("value"), node.get(n, "value") or node)
+        if has
+        else Choice(key, label, value, node.get(n) or node)
+        for n, (label, value, has) in enumerate(zip(labels, values, is_labelled, strict=True))
+    ]
 
 
-def where(values: dict[str, float]) -> str:
-    """Names a point of the sweep at the end of a message."""
-    settings = ", ".join(f"{key} = {value:g}" for key, value in values.items())
-    return f" (in the sweep, at {settings})" if values else ""
-
-
-def _link(section: LinkSection) -> Link:
-    return Link(
-        section.channels,
-        section.p_idle,
-        slots=section.slots,
-        packets_per_slot=section.packets_per_slot,
-    )
-
-
-def _arrivals(section: ArrivalsSection) -> Arrivals:
-    if section.batch_step > 1 and isinstance(section.batch, str):
-        raise ModelError("this applies to pmfs only: remove it, and use scale", "batch_step")
-    scale = section.scale * section.batch_step
-    return Arrivals(section.transition, section.rates, batch=section.batch, scale=scale)
+def _spaced(axis: Range) -> list[Any]:
+    (start, unit), (stop, other) = number_and_unit(axis.start), number_and_unit(axis.to)
+    if unit.lower() != other.lower():
+        raise ValueError("give both ends in the same unit")
+    if axis.spacing == "log" and min(start, stop) <= 0:
+        raise ValueError("log spacing needs both ends above 0")
+    spaced = np.geomspace if axis.spacing == "log" else np.linspace
+    # Twelve digits turn 0.30000000000000004 back into what the user meant.
+    texts = [f"{value:.12g}" for value in spaced(start, stop, axis.steps)]
+    return [text + unit if unit else float(text) for text in texts]

@@ -79,7 +79,7 @@ def _best_reference(found: dict[str, Estimate]) -> tuple[str, Estimate]:
 
 
 def _side(method: str, reference: Estimate, ratio: float) -> Side:
-    if not method:
+    if not method or (math.isnan(ratio) and reference.probability > 0):
         return Side.UNCHECKED
     low, high = _bounds(method, reference)
     if reference.probability == 0 or (ratio and low <= ratio * reference.probability <= high):
@@ -124,7 +124,11 @@ def _parting(replayed: Estimate, model: float, is_checked: bool) -> Iterator[Rem
     """Where the recording is long enough to tell, whether it contradicts the model."""
     expected = model * replayed.packets / replayed.replications
     seen = replayed.late_packets / replayed.replications
-    if max(expected, seen) >= 30 and max(expected, seen) > _REPLAY_FACTOR * min(expected, seen):
+    if (
+        model >= 0
+        and max(expected, seen) >= 30
+        and max(expected, seen) > _REPLAY_FACTOR * min(expected, seen)
+    ):
         tails = {"replay": replayed.probability, "model": model}
         flag = Flag.REPLAY_HIGHER if seen > expected else Flag.REPLAY_LOWER
         yield {"flag": flag, "is_checked": is_checked, **tails}
@@ -135,7 +139,7 @@ def _better_rival(
 ) -> Iterator[Remark]:
     """Whether `name` has the best θ*, and yet a policy with a smaller one is late less often."""
     theta = policies[name].exponent.theta
-    if theta == 0 or any(d.exponent.theta * (1 - 1e-9) > theta for d in policies.values()):
+    if not theta > 0 or any(d.exponent.theta * (1 - 1e-9) > theta for d in policies.values()):
         return
     best = {
         policy: _best_reference({m: outcome.estimates[index] for m, outcome in by_method.items()})

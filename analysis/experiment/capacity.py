@@ -9,10 +9,10 @@ import pandas as pd
 
 from analysis.config.document import ConfigSource
 from analysis.config.plan import Plan, load_plan
-from analysis.config.sweep import arrivals_at
 from analysis.errors import InputError
 from analysis.methods.job import Point
 from analysis.methods.outcome import out_of_reach
+from analysis.methods.rating import rate
 from analysis.optimize import SEARCHES, throughput
 from analysis.theory import ExactDelay, OutOfReachError, ld_exponent
 from analysis.threads import one_thread
@@ -73,7 +73,9 @@ class _Search:
 
         @cache
         def arrivals(scale: float) -> Arrivals:
-            return arrivals_at(plan.document, point, scale)
+            return plan.grid.varied(
+                plan.systems[point.index], "arrivals.scale", scale
+            ).point.arrivals
 
         @cache
         def policy(scale: float) -> Policy:
@@ -81,7 +83,7 @@ class _Search:
 
         self._arrivals, self._policy = arrivals, policy
         self._mean_per_scale = point.arrivals.mean / point.scale
-        most_service = service_law(point.link, own or throughput(point.link)).mean
+        most_service = rate(point, own or throughput(point.link)).mean_service
         peak_per_scale = (
             max(batch.table()[0][-1] + 1 for batch in point.arrivals.batches) / point.scale
         )

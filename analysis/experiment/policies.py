@@ -1,6 +1,5 @@
 """The first stage of a run: each policy at each point, and the jobs that follow from them."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,13 +8,13 @@ import numpy as np
 from analysis.config.plan import Plan
 from analysis.methods import METHODS
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
+from analysis.methods.rating import rate
 from analysis.optimize import SEARCHES
 from analysis.optimize.search import Search, traits_of
-from analysis.theory import Exponent, ld_exponent
-from analysis.theory.ld import relaxation_time
+from analysis.theory import Exponent
 from analysis.workers.journal import Journal
 from analysis.workers.task import Task
-from sim import Policy, service_law
+from sim import Policy
 
 RatedPolicies = list[dict[str, RatedPolicy]]
 """For each point, each policy by name."""
@@ -28,7 +27,7 @@ def policy_tasks(plan: Plan) -> Iterator[Task]:
     for point in plan.points:
         for index, (name, policy) in enumerate(plan.policies.items()):
             source = policy or SEARCHES[name]
-            seconds = traits_of(source).seconds(point.link)
+            seconds = traits_of(source).cost(point.link)
             yield Task(_key(point, index), _solve, (point, source), seconds)
 
 
@@ -68,7 +67,9 @@ def _jobs_at(
                 d_max=plan.d_max,
                 settings=settings,
                 relaxation=relaxation,
-                recordings=plan.recordings if METHODS[method].needs_recordings else Recordings(),
+                recordings=plan.recordings.at_points[point.index]
+                if METHODS[method].needs_recordings
+                else Recordings(),
             )
     return jobs
 
@@ -79,13 +80,11 @@ def _key(point: Point, policy_index: int) -> str:
 
 def _solve(point: Point, source: Policy | Search) -> dict[str, Any]:
     policy = source if isinstance(source, Policy) else source(point.link, point.arrivals)
-    service = service_law(point.link, policy)
-    exponent = ld_exponent(point.arrivals, service)
-    has_root = 0 < exponent.theta < math.inf
+    rated = rate(point, policy)
     return {
         "matrix": np.packbits(policy.matrix).tobytes().hex(),
-        "exponent": [exponent.theta, exponent.delta],
-        "relaxation": relaxation_time(point.arrivals, service, exponent.theta) if has_root else 0,
+        "exponent": [rated.exponent.theta, rated.exponent.delta],
+        "figures": [rated.relaxation, rated.mean_service, rated.collision_rate],
     }
 
 
@@ -93,4 +92,4 @@ def _restore(point: Point, stored: dict[str, Any]) -> RatedPolicy:
     channels = point.link.channels
     bits = np.unpackbits(np.frombuffer(bytes.fromhex(stored["matrix"]), np.uint8))
     policy = Policy(bits[: channels**2].reshape(channels, channels).astype(bool))
-    return RatedPolicy(point.link, policy, Exponent(*stored["exponent"]), stored["relaxation"])
+    return RatedPolicy(point.link, policy, Exponent(*stored["exponent"]), *stored["figures"])

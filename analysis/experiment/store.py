@@ -30,6 +30,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "fingerprint": resolved.fingerprint,
         "replications": plan.replications,
         "sweep": list(plan.config.sweep),
+        "sweep_words": plan.word_keys,
         "period_seconds": plan.period,
         "policy_files": distinct_slugs(plan.policies),
         "notices": list(plan.notices),

@@ -13,10 +13,12 @@ from analysis.experiment.accuracy import Outcomes, accuracy_rows
 from analysis.experiment.policies import RatedPolicies
 from analysis.methods.job import Point, RatedPolicy
 from analysis.optimize import SEARCHES
-from analysis.optimize.search import traits_of
+from analysis.optimize.search import caveat_of
 from analysis.results.tables import COLUMNS, typed_table
 from analysis.theory import arrival_log_mgf, service_log_mgf
+from analysis.theory.sampled import has_known_mean
 from analysis.wording import notes
+from sim.channel_models import beyond_theory
 
 _Row = dict[str, Any]
 
@@ -37,7 +39,9 @@ def build_tables(
             for name in (*keys, *COLUMNS[table]):
                 columns[table][name] += lists.get(name) or [row.get(name, math.nan)] * size
     return {
-        table: typed_table(pd.DataFrame({name: data[name] for name in (*keys, *COLUMNS[table])}))
+        table: typed_table(
+            pd.DataFrame({name: data[name] for name in (*keys, *COLUMNS[table])}), plan.word_keys
+        )
         for table, data in columns.items()
     }
 
@@ -49,12 +53,13 @@ def policies_table(plan: Plan, policies: RatedPolicies) -> pd.DataFrame:
         for point, by_name in zip(plan.points, policies, strict=True)
         for name, rated in by_name.items()
     ]
-    return typed_table(pd.DataFrame(rows))
+    return typed_table(pd.DataFrame(rows), plan.word_keys)
 
 
 def _policy_row(point: Point, name: str, rated: RatedPolicy) -> _Row:
-    exponent, mean_service = rated.exponent, rated.service.mean
-    caveat = traits_of(SEARCHES.get(name)).caveat(name, point.link)
+    exponent, mean_service = rated.exponent, rated.mean_service
+    caveat = caveat_of(name, SEARCHES.get(name), point.link)
+    sampled = "" if has_known_mean(point.link) else notes.SAMPLED
     thresholds = rated.policy.thresholds
     return {
         "policy": name,
@@ -65,7 +70,8 @@ def _policy_row(point: Point, name: str, rated: RatedPolicy) -> _Row:
         "mean_service": mean_service,
         "load": point.arrivals.mean / mean_service if mean_service else math.inf,
         "thresholds": str(list(thresholds)) if thresholds else "",
-        "note": "; ".join(filter(None, [notes.of_theta(exponent.theta), caveat])),
+        "note": "; ".join(filter(None, [notes.of_theta(exponent.theta), caveat, sampled])),
+        "collision_rate": rated.collision_rate,
     }
 
 
@@ -86,7 +92,8 @@ def _rows_at(
                 yield from ((table, labels | row) for row in rows)
     yield from (("accuracy", row) for row in accuracy_rows(policies, outcomes, plan.d_max))
     yield from (("policies", _policy_row(point, name, rated)) for name, rated in policies.items())
-    yield from _theory_rows(point, policies)
+    if not beyond_theory(point.link):
+        yield from _theory_rows(point, policies)
 
 
 def _theory_rows(point: Point, policies: dict[str, RatedPolicy]) -> Iterator[tuple[str, _Row]]:
@@ -99,8 +106,17 @@ def _theory_rows(point: Point, policies: dict[str, RatedPolicy]) -> Iterator[tup
         curves = _lists("theta arrival_log_mgf service_log_mgf", thetas, of_arrivals, of_service)
         yield "exponents", {"policy": name} | curves
         if point.link.channels <= _MOST_CHANNELS_WITH_LEAVES:
-            leaves = (service.sensed, service.idle, service.capacity, service.probability)
-            yield "leaves", {"policy": name} | _lists("sensed idle capacity probability", *leaves)
+            leaves = (
+                service.sensed,
+                service.idle,
+                service.capacity,
+                service.probability,
+                service.usable,
+            )
+            yield (
+                "leaves",
+                {"policy": name} | _lists("sensed idle capacity probability usable", *leaves),
+            )
 
 
 def _lists(names: str, *columns: Any) -> _Row:

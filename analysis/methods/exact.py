@@ -9,22 +9,26 @@ from analysis.methods.method import Solver, Style
 from analysis.methods.outcome import QUANTILES, Estimate, Outcome, out_of_reach, remark
 from analysis.results.status import Status
 from analysis.theory import ExactDelay, OutOfReachError
-from analysis.theory.exact import FLOOR
+from analysis.theory.lateness import FLOOR
 
 _DEEPEST_QUANTILE = 2e5
-"""In packets of backlog. Deeper quantiles would take seconds, and are left out."""
+"""In parts of a packet of backlog. Deeper quantiles would take seconds, and are left out."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Exact(Solver):
     def solve(self, job: Job) -> Outcome:
         delay, slots = ExactDelay(job.point.arrivals, job.rated.service), job.point.link.slots
-        estimates = [_estimate(delay, d) for d in job.d_max]
+        # The deepest goes first, since what is solved for it serves the others.
+        estimates = [_estimate(delay, d) for d in reversed(job.d_max)][::-1]
         summary, curve = {}, []
         with suppress(OutOfReachError):
             summary["mean"] = delay.mean()
             for name, share in QUANTILES.items():
-                if -math.log1p(-share) / delay.exponent.theta < _DEEPEST_QUANTILE:
+                if (
+                    -math.log1p(-share) / delay.exponent.theta * job.point.link.parts
+                    < _DEEPEST_QUANTILE
+                ):
                     summary[name] = delay.quantile(share)
         with suppress(OutOfReachError):
             for slot in job.curve_slots():
@@ -44,4 +48,4 @@ def _estimate(delay: ExactDelay, d: float) -> Estimate:
     return Estimate(d, remarks=[remark(Status.TOO_SMALL, floor=FLOOR)])
 
 
-EXACT = Exact(rank=1, is_reference=True, style=Style("line", "black"))
+EXACT = Exact(rank=1, is_reference=True, style=Style("line", "black"), states_per_doubling=4)

@@ -19,7 +19,7 @@ class Point:
     """One system. `values` holds the swept keys, and `scale` is already applied to `arrivals`."""
 
     index: int
-    values: dict[str, float]
+    values: dict[str, float | str]
     link: Link
     arrivals: Arrivals
     scale: float
@@ -27,15 +27,22 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class RatedPolicy:
-    """A policy at a point, with its θ*. `relaxation` is in periods, and 0 where θ* is 0 or ∞."""
+    """A policy at a point, with its θ*. That is nan for a stable link that theory cannot do.
+
+    `relaxation` is the periods that the queue and the channels take to forget their past. It is 0
+    for an unstable queue, and for a bounded one on channels without a past.
+    """
 
     link: Link
     policy: Policy
     exponent: Exponent
     relaxation: float
+    mean_service: float
+    collision_rate: float
 
     @cached_property
     def service(self) -> ServiceLaw:
+        """Raises `OutOfReachError` if the link can only be simulated."""
         return service_law(self.link, self.policy)
 
 

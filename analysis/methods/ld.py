@@ -6,8 +6,9 @@ from typing import Any
 
 from analysis.methods.job import Job
 from analysis.methods.method import Method, Style
-from analysis.methods.outcome import Estimate, Outcome, remark
+from analysis.methods.outcome import Estimate, Outcome, out_of_reach, remark
 from analysis.results.status import Status
+from sim.channel_models import only_simulated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,12 +16,15 @@ class Exponential(Method):
     """exp(−rate·d), which is too quick to hand to a worker."""
 
     counts_theta_twice: bool = False
+    needs_theory: bool = True
 
     def rate(self, theta: float, decay_rate: float) -> float:
         return theta * decay_rate if self.counts_theta_twice else decay_rate
 
     def outcome(self, job: Job, results: list[Any]) -> Outcome:
         rate = self.rate(job.rated.exponent.theta, job.rated.exponent.decay_rate)
+        if math.isnan(rate):
+            return Outcome.skipped(job, out_of_reach(only_simulated(job.point.link)))
         return Outcome([exponential_estimate(rate, d) for d in job.d_max])
 
 

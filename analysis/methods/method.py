@@ -1,5 +1,6 @@
 """What every estimation method is, and says about itself."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ from analysis.methods.outcome import Outcome, out_of_reach, remark
 from analysis.results.status import Status
 from analysis.theory import OutOfReachError
 from analysis.workers.task import Task
+from sim.channel_models import beyond_theory, service_states
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Method:
     is_reference: bool = False
     is_random: bool = False
     needs_recordings: bool = False
+    needs_theory: bool = False
     settings: tuple[str, ...] = ()
     brings: tuple[str, ...] = ()
     style: Style = Style()
@@ -59,6 +62,9 @@ class Solver(Method):
     """A method for stable queues that does a job in one task."""
 
     seconds_per_delay: float = 0.01
+    states_per_doubling: float = math.inf
+    """The service states that make it take twice as long."""
+    needs_theory: bool = True
 
     def solve(self, job: Job) -> Outcome:
         """May raise `OutOfReachError`."""
@@ -66,7 +72,9 @@ class Solver(Method):
 
     def tasks(self, job: Job) -> list[Task]:
         key = f"{job.key}-{job.settings.precision}-{job.settings.max_replications}"
-        size = (len(job.d_max) + 2) * max(job.point.link.channels / 10, 1)
+        link = job.point.link
+        states = 0 if beyond_theory(link) else service_states(link) - 1
+        size = (len(job.d_max) + 2) * max(link.channels / 10, 1 + states / self.states_per_doubling)
         return [Task(key, self._solved, (job,), self.seconds_per_delay * size)]
 
     def outcome(self, job: Job, results: list[Any]) -> Outcome:

@@ -73,4 +73,5 @@ RARE = Rare(
     settings=("seed", "precision", "max_replications", "walks"),
     style=Style("bars", "purple", "x"),
     seconds_per_delay=0.3,
+    states_per_doubling=500,
 )

@@ -1,5 +1,6 @@
 """Method `replay`: the simulation, fed by recorded arrivals, channel states or both."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +10,21 @@ from analysis.methods.method import Style
 from analysis.methods.outcome import Estimate, Remark, remark
 from analysis.methods.simulation import Simulation
 from analysis.results.status import Status
-from sim import Arrivals, Scenario, fast
+from sim import Arrivals, Link, Scenario, fast
 from sim.arrivals import MAX_BATCH
-from sim.numeric import Ints, snap
-from sim.scenario import stopping_nodes
+from sim.channel_by_channel import stops_of_periods
+from sim.numeric import Bools, Ints, snap
+from sim.scenario import fixed_stream
+
+_PERIODS_FOR_A_MEAN = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Replay(Simulation):
     """A replication is one pass over the arrival trace. What is not recorded is drawn afresh.
 
-    A recording of channel states starts again when it runs out.
+    A recording of channel states starts again when it runs out. The order of sensing and its errors
+    belong to the radio, so they apply to it too.
     """
 
     def heeds(self, setting: str, recordings: Recordings) -> bool:
@@ -29,15 +34,14 @@ class Replay(Simulation):
     def obstacle(self, job: Job) -> Remark | None:
         if obstacle := super().obstacle(job):
             return obstacle
-        counts, states, link = job.recordings.counts, job.recordings.channel_states, job.point.link
-        arriving, leaving = job.point.arrivals.mean, job.rated.service.mean
+        counts, states = job.recordings.counts, job.recordings.channel_states
+        arriving, leaving = job.point.arrivals.mean, job.rated.mean_service
         if counts is not None:
             arriving = float(counts.mean()) * job.point.scale
             if counts.max() * job.point.scale >= MAX_BATCH:
                 return remark(Status.TOO_LARGE, most_packets=MAX_BATCH)
         if states is not None:
-            sensed, idle = stopping_nodes(job.rated.policy, states)
-            leaving = float(link.capacity(sensed, idle).mean())
+            leaving = _mean_service(job, states)
         if arriving > leaving:
             return remark(Status.OVERLOADED, arriving=arriving, leaving=leaving)
         return None
@@ -55,18 +59,12 @@ class Replay(Simulation):
         return min(job.settings.warmup or 0, len(job.recordings.counts) // 2)
 
     def scenario(self, job: Job, replication: int) -> Scenario:
-        counts, states, seed = (
-            job.recordings.counts,
-            job.recordings.channel_states,
-            job.seed(replication),
-        )
-        rng = np.random.default_rng(seed)
+        counts, states = job.recordings.counts, job.recordings.channel_states
+        rng = np.random.default_rng(seed := job.seed(replication))
         arrivals: Arrivals | Ints = job.point.arrivals
         if counts is not None:
             amounts = snap(counts * job.point.scale)
-            arrivals = (np.floor(amounts) + (rng.random(len(counts)) < amounts % 1)).astype(
-                np.int64
-            )
+            arrivals = amounts.astype(np.int64) + (rng.random(len(counts)) < amounts % 1)
         elif states is not None:
             states = np.roll(states, rng.integers(len(states)), axis=0)
         return Scenario(
@@ -89,7 +87,22 @@ class Replay(Simulation):
 
 
 def _is_all_recorded(job: Job) -> bool:
-    return job.recordings.counts is not None and job.recordings.channel_states is not None
+    """Whether nothing is left to chance."""
+    recorded = (job.recordings.counts, job.recordings.channel_states)
+    return all(each is not None for each in recorded) and not _radio_is_random(job.point.link)
+
+
+def _radio_is_random(link: Link) -> bool:
+    fades = bool(np.ptp(link.parts_per_slot))
+    return fades or link.order == "random" or not link.sensing.is_perfect
+
+
+def _mean_service(job: Job, states: Bools) -> float:
+    link = job.point.link
+    passes = math.ceil(_PERIODS_FOR_A_MEAN / len(states)) if _radio_is_random(link) else 1
+    periods = passes * len(states)
+    blocks = stops_of_periods(link, job.rated.policy, fixed_stream, periods, states)
+    return sum(int(stops.capacity(link).sum()) for stops in blocks) / periods / link.parts
 
 
 REPLAY = Replay(

@@ -63,8 +63,11 @@ class Simulation(Method):
         if rated.exponent.theta == 0:
             return remark(Status.UNSTABLE)
         periods = self.periods(job) + self.warmup(job)
-        backlog = min(20 / rated.exponent.theta, periods * job.point.arrivals.mean)
-        if (backlog + 20) / rated.service.mean * slots > _MOST_HISTOGRAM_SLOTS:
+        arriving, usual = job.point.arrivals.mean, 1 / rated.exponent.theta
+        if math.isnan(usual):  # as for a Brownian motion
+            usual = rated.relaxation * (rated.mean_service - arriving) / 4
+        backlog = min(20 * usual, periods * arriving)
+        if (backlog + 20) / rated.mean_service * slots > _MOST_HISTOGRAM_SLOTS:
             return remark(Status.TOO_LARGE, most_slots=_MOST_HISTOGRAM_SLOTS)
         return None
 

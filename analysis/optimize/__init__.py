@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 
 from analysis.optimize.enumeration import algorithm_a, exhaustive
 from analysis.optimize.heuristics import algorithm_b, paper_dp
-from analysis.optimize.induction import optimal, throughput
+from analysis.optimize.induction import optimal, optimal_independent, throughput
 from analysis.optimize.search import Search
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "algorithm_b",
     "exhaustive",
     "optimal",
+    "optimal_independent",
     "paper_dp",
     "throughput",
 ]
@@ -27,6 +28,7 @@ _HOMES = {
     "algorithm_a": "enumeration",
     "algorithm_b": "heuristics",
     "exhaustive": "enumeration",
+    "optimal_independent": "induction",
 }
 SEARCHES: dict[str, Search] = {
     name: resolve_name(f"{__name__}.{module}:{name}") for name, module in _HOMES.items()

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from analysis.optimize import climbing
 from analysis.optimize.induction import theta_of, throughput
-from analysis.optimize.search import Traits, needs_equal_channels
+from analysis.optimize.search import Traits, is_the_papers, needs_equal_channels
 from sim import Arrivals, Link, Policy
 from sim.numeric import Bools, Floats
 
 _BLOCK = 8192
 
 
-def _enumerating(bits: Callable[[int], int], **traits: Any) -> Traits:
-    """The traits of a search through 2^bits(W) matrices."""
+def _enumerating(
+    bits: Callable[[int], int], policies: Callable[[int], float], **traits: Any
+) -> Traits:
+    """The traits of a search through 2^bits(W) matrices, which make so many distinct `policies`."""
 
     def effort(link: Link) -> str:
         n = bits(link.channels)
@@ -24,20 +27,26 @@ def _enumerating(bits: Callable[[int], int], **traits: Any) -> Traits:
         return f"try 2^{n} {count} matrices"
 
     def seconds(link: Link) -> float:
+        if not is_the_papers(link):
+            return policies(link.channels) * climbing.seconds_to_rate(link)
         return 3e-3 + 1e-7 * link.channels**2 * 2 ** bits(link.channels)
 
     return Traits(effort=effort, seconds=seconds, **traits)
 
 
-@_enumerating(lambda w: w - 1, most_channels=20, doubt=needs_equal_channels)
+@_enumerating(lambda w: w - 1, lambda w: 2 ** (w - 1), most_channels=20, doubt=needs_equal_channels)
 def algorithm_a(link: Link, arrivals: Arrivals) -> Policy:
     """The best of the 2^(W−1) matrices that Theorems 1 and 2 allow (the paper's policy 3)."""
+    if not is_the_papers(link):
+        return _one_by_one(link, arrivals, map(Policy.from_thresholds, staircases(link.channels)))
     return _best(link, arrivals, _staircase_blocks(link.channels))
 
 
-@_enumerating(lambda w: w * (w + 1) // 2, most_channels=6)
+@_enumerating(lambda w: w * (w + 1) // 2, lambda w: 2 ** (0.32 * w * (w + 1)), most_channels=6)
 def exhaustive(link: Link, arrivals: Arrivals) -> Policy:
     """The best of all 2^(W(W+1)/2) matrices."""
+    if not is_the_papers(link):
+        return _one_by_one(link, arrivals, climbing.all_policies(link.channels))
     return _best(link, arrivals, _all_blocks(link.channels))
 
 
@@ -62,6 +71,10 @@ def _all_blocks(channels: int) -> Iterator[Bools]:
         block = np.zeros((channels, channels, len(codes)), dtype=bool)
         block[rows, columns] = codes >> np.arange(len(rows))[:, None] & 1
         yield block
+
+
+def _one_by_one(link: Link, arrivals: Arrivals, policies: Iterator[Policy]) -> Policy:
+    return climbing.best_of(climbing.LargestTheta(link, arrivals, next(policies)), policies)
 
 
 def _best(link: Link, arrivals: Arrivals, blocks: Iterator[Bools]) -> Policy:

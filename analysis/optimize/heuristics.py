@@ -1,23 +1,36 @@
 """The paper's two searches that can miss the optimum: its dynamic program and Algorithm B."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
+from analysis.optimize import climbing
 from analysis.optimize.induction import sensing_value, theta_of
-from analysis.optimize.search import Traits, needs_equal_channels
-from analysis.theory.ld import never_outruns, positive_root
+from analysis.optimize.search import Traits, is_the_papers, needs_equal_channels
+from analysis.theory.ld import never_outruns, theta_of_sure
 from sim import Arrivals, Link, Policy
 from sim.batches import log_mean_exp
-from sim.numeric import ROUNDING, Floats, Ints
+from sim.numeric import ROUNDING, Floats
 
 
 def _at_every_node(link: Link) -> str:
     return f"solve for θ* at up to {link.channels * (link.channels + 1) // 2:,} nodes"
 
 
-@Traits(most_channels=200, effort=_at_every_node)
+def _knows_less(link: Link) -> str:
+    return (
+        "" if is_the_papers(link) else "is designed for independent channels with the same p_idle"
+    )
+
+
+def _seconds_of_b(link: Link) -> float:
+    if is_the_papers(link):
+        return Traits().seconds(link)
+    return link.channels**2 / 2 * climbing.seconds_to_rate(link)
+
+
+@Traits(most_channels=200, effort=_at_every_node, doubt=_knows_less, sees_independent_link=True)
 def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
     """Going backward, each node takes the action whose own service law has the larger θ*.
 
@@ -28,14 +41,12 @@ def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
     capacities, column = np.unique(np.tril(link.capacity(k, s)), return_inverse=True)
     column = column.reshape(k.shape)
 
-    @cache
-    def theta_of_sure(capacity: int) -> float:
-        return positive_root(arrivals, np.array([capacity]), np.zeros(1))
+    theta_against = cache(partial(theta_of_sure, arrivals))
 
-    def sensing_wins(values: Ints, log_probability: Floats, sure: int) -> bool:
+    def sensing_wins(values: Floats, log_probability: Floats, sure: float) -> bool:
         if np.exp(log_probability) @ values <= sure * (1 + ROUNDING):
             return False  # a sure capacity beats any law with no larger mean, at every θ
-        theta = theta_of_sure(sure)
+        theta = theta_against(sure)
         if theta == math.inf:
             return never_outruns(arrivals, values.min())
         return theta == 0 or (
@@ -52,14 +63,14 @@ def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
         for idle in range(1, sensed + 1):
             law, sure = laws[idle], column[sensed, idle]
             possible = law > -np.inf
-            if not sensing_wins(capacities[possible], law[possible], int(capacities[sure])):
+            if not sensing_wins(capacities[possible], law[possible], float(capacities[sure])):
                 stops[sensed, idle] = True
                 law[:] = -np.inf
                 law[sure] = 0
     return Policy(stops)
 
 
-@Traits(most_channels=300, effort=_at_every_node, doubt=needs_equal_channels)
+@Traits(most_channels=300, effort=_at_every_node, doubt=needs_equal_channels, seconds=_seconds_of_b)
 def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
     """Turn stops into sensing down each column while θ* rises (the paper's policy 4).
 
@@ -69,6 +80,8 @@ def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
     """
     stops = np.tri(link.channels, dtype=bool)
     stops[:, 0] = False
+    if not is_the_papers(link):
+        return _b_by_whole_policies(climbing.LargestTheta(link, arrivals, Policy(stops)))
     theta = theta_of(link, arrivals, Policy(stops))
     for s in range(1, link.channels):
         for k in range(s, link.channels):
@@ -81,6 +94,15 @@ def algorithm_b(link: Link, arrivals: Arrivals) -> Policy:
             stops[k, s] = False
             theta = theta_of(link, arrivals, Policy(stops))
     return Policy(stops)
+
+
+def _b_by_whole_policies(leader: climbing.LargestTheta) -> Policy:
+    for s in range(1, leader.policy.channels):
+        for k in range(s, leader.policy.channels):
+            policy = leader.policy
+            if policy.matrix[k, :s].any() or not leader.offer(climbing.flipped(policy, (k, s))):
+                break
+    return leader.policy
 
 
 def _can_occur(link: Link, sensed: int, idle: int) -> bool:

@@ -1,22 +1,50 @@
-"""Backward induction: the `throughput` policy, and the fixed-point search for the `optimal` one."""
+"""Backward induction: the `throughput` policy, and the fixed-point search for the `optimal` one.
+
+Both are exact while (k, s) is all that the radio can know. On other links they give the starts
+of a local search.
+"""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from analysis.optimize import climbing
+from analysis.optimize.search import Traits, is_plain
 from analysis.theory.ld import ld_exponent
 from sim import Arrivals, Link, Policy, service_law
 from sim.compiled import kernel
 from sim.numeric import ROUNDING, Bools, Floats
 
+_MOST_REGIMES_AS_STARTS = 16
 
+
+def _searched(link: Link) -> str:
+    if is_plain(link):
+        return ""
+    if link.channels <= climbing.MOST_CHANNELS_TO_TRY_ALL:
+        return "is found on this link by a search through all matrices, not by backward induction"
+    return "is the best that a local search found on this link; a better matrix may exist"
+
+
+def _seconds(link: Link) -> float:
+    if is_plain(link):
+        return Traits().seconds(link)
+    return min(2 * link.channels**2 * climbing.seconds_to_rate(link), climbing.BUDGET_SECONDS)
+
+
+@Traits(doubt=_searched, seconds=_seconds)
 def throughput(link: Link, arrivals: Arrivals | None = None) -> Policy:
     """The policy with the largest E S (the paper's policy 1). It ignores the arrivals."""
-    return best_response(link, 0.0)
+    return best_response(link, 0.0) if is_plain(link) else _local_optimum(link, None)
 
 
+@Traits(doubt=_searched, seconds=_seconds)
 def optimal(link: Link, arrivals: Arrivals) -> Policy:
     """The policy with the largest θ*, or `throughput` if none is stable. O(W²) a round."""
+    if not is_plain(link):
+        return _local_optimum(link, arrivals)
     policy = throughput(link)
     theta = theta_of(link, arrivals, policy)
     while 0 < theta < math.inf:
@@ -30,10 +58,46 @@ def optimal(link: Link, arrivals: Arrivals) -> Policy:
     return policy
 
 
+@Traits(sees_independent_link=True)
+def optimal_independent(link: Link, arrivals: Arrivals) -> Policy:
+    """What a reader of the paper would deploy: `optimal`, knowing only `p_idle` and the mean c."""
+    return optimal(link, arrivals)
+
+
 def best_response(link: Link, theta: float) -> Policy:
-    """The policy that minimises E e^{−θS}; at θ = 0, the one that maximises E S."""
+    """The policy that minimises E e^{−θS} on a plain link; at θ = 0, the one that maximises E S."""
+    rightly = link.p_idle * (1 - link.sensing.false_alarm)
+    reads_idle = rightly + (1 - link.p_idle) * link.sensing.missed_detection
     per_channel = link.capacity(np.arange(link.channels + 1), 1.0)
-    return Policy(_induct(link.p_idle, per_channel, theta))
+    if (reads_idle > rightly).any():  # a channel that reads idle is a gamble
+        is_idle = rightly.sum() / reads_idle.sum()
+        per_channel = np.array([sensing_value(0.0, sure, is_idle, theta) for sure in per_channel])
+    return Policy(_induct(np.minimum(reads_idle, 1), per_channel, theta))
+
+
+def _local_optimum(link: Link, arrivals: Arrivals | None) -> Policy:
+    averaged = replace(link.independent, sensing=link.sensing)
+    leader = climbing.LargestTheta(link, arrivals, best_response(averaged, 0.0))
+    if arrivals:
+        leader.offer(optimal_independent(link, arrivals))
+    climbing.best_of(leader, dict.fromkeys(starts(link, leader.theta)))
+    climbing.climb(leader, climbing.BUDGET_SECONDS / climbing.seconds_to_rate(link))
+    if link.channels <= climbing.MOST_CHANNELS_TO_TRY_ALL:
+        climbing.best_of(leader, climbing.all_policies(link.channels))
+    return leader.policy
+
+
+def starts(link: Link, theta: float) -> Iterator[Policy]:
+    """Policies that are best on independent channels like this link's, on average or in a regime.
+
+    Bad spells that last make a radio as wary as a larger θ would.
+    """
+    averaged = replace(link.independent, sensing=link.sensing)
+    theta = theta if theta < math.inf else 0.0
+    yield from (best_response(averaged, theta * factor) for factor in (1, 3, 10, 30))
+    worst_first = np.argsort(link.spectrum.p_idle.sum(axis=1), kind="stable")
+    for regime in worst_first[:_MOST_REGIMES_AS_STARTS]:
+        yield best_response(replace(averaged, p_idle=link.spectrum.p_idle[regime]), theta)
 
 
 def theta_of(link: Link, arrivals: Arrivals, policy: Policy) -> float:

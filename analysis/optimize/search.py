@@ -3,46 +3,80 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
+from typing import Any, TypeVar, cast
 
 from sim import Arrivals, Link, ModelError, Policy
+from sim.channel_models import beyond_theory
 from sim.link import MAX_CHANNELS
 
 Search = Callable[[Link, Arrivals], Policy]
 
+_Function = TypeVar("_Function", bound=Callable[..., Policy])
+_MOST_SECONDS = 300
+
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """Decorates a search. A function without it has these defaults.
+    """Decorates a search. A function without it has these defaults, and is given the link as it is.
 
     `seconds` is its rough cost, and `effort` says what it would do past `most_channels`. `doubt`
-    finishes a sentence that starts with its name, on a link where it promises less.
+    finishes a sentence that starts with its name, on a link where it promises less. It is given
+    `link.independent` if it `sees_independent_link`, or where theory cannot do the link.
     """
 
     most_channels: int = MAX_CHANNELS
     seconds: Callable[[Link], float] = lambda link: 3e-3 + 1e-7 * link.channels**2
     effort: Callable[[Link], str] = lambda link: "take too long"
     doubt: Callable[[Link], str] = lambda link: ""
+    sees_independent_link: bool = False
 
-    def __call__(self, search: Search) -> Search:
+    def __call__(self, search: _Function) -> _Function:
         @wraps(search)
-        def checked(link: Link, arrivals: Arrivals) -> Policy:
+        def checked(link: Link, *arguments: Any, **named: Any) -> Policy:
             self.check(search.__name__, link)
-            return search(link, arrivals)
+            return search(self._seen(link), *arguments, **named)
 
         vars(checked)["traits"] = self
-        return checked
+        return cast(_Function, checked)
+
+    def cost(self, link: Link) -> float:
+        return self.seconds(self._seen(link))
 
     def check(self, name: str, link: Link) -> None:
         """Refuse at once a search that would take too long on this link."""
         if link.channels > self.most_channels:
+            promise = "the best policy" if is_plain(link) else "a good policy"
             raise ModelError(
                 f"{name} on {link.channels} channels would {self.effort(link)}; its limit is "
-                f"{self.most_channels} channels. Use optimal, which finds the best policy at "
-                "any size"
+                f"{self.most_channels} channels. Use optimal, which finds {promise} at any size"
+            )
+        if not is_plain(self._seen(link)) and self.cost(link) > _MOST_SECONDS:
+            raise ModelError(
+                f"{name} would {self.effort(link)}, which on this link takes some "
+                f"{self.cost(link) / 60:,.0f} minutes. Use optimal, or fewer channels"
             )
 
     def caveat(self, name: str, link: Link) -> str:
+        if beyond_theory(link) and not self.sees_independent_link:
+            return (
+                f"{name} is designed for independent channels with the same p_idle, since this "
+                "link can only be simulated"
+            )
         return f"{name} {doubt}" if (doubt := self.doubt(link)) else ""
+
+    def _seen(self, link: Link) -> Link:
+        return link.independent if self.sees_independent_link or beyond_theory(link) else link
+
+
+def is_plain(link: Link) -> bool:
+    """Whether (k, s) says all that can be known of a period, so that induction is exact."""
+    is_memoryless = link.spectrum.regimes == 1 and not link.has_memory
+    needs_like_channels = link.order != "fixed" or link.sensing.missed_detection > 0
+    return is_memoryless and (link.has_equal_channels or not needs_like_channels)
+
+
+def is_the_papers(link: Link) -> bool:
+    return is_plain(link) and link.sensing.is_perfect
 
 
 def traits_of(search: object) -> Traits:
@@ -50,5 +84,12 @@ def traits_of(search: object) -> Traits:
 
 
 def needs_equal_channels(link: Link) -> str:
+    if not is_the_papers(link):
+        return "carries no guarantee beyond independent channels that are sensed without errors"
     unequal = "carries no guarantee when p_idle is unequal; optimal does"
     return "" if link.has_equal_channels else unequal
+
+
+def caveat_of(name: str, search: object, link: Link) -> str:
+    """Nothing is known of a policy that was given, or of a function without traits."""
+    return traits_of(search).caveat(name, link) if hasattr(search, "traits") else ""

@@ -43,6 +43,12 @@ def whole(value: Any) -> int:
     return int(exact)
 
 
+def number_and_unit(value: Any) -> tuple[float, str]:
+    """`20ms` is (20, "ms"), and `20` is (20, "")."""
+    amount = _split_unit(text := str(value).strip())[0]
+    return number(amount or value), text[len(amount) :]
+
+
 def has_unit(value: Any) -> bool:
     return isinstance(value, str) and _split_unit(value)[1] in SECONDS
 

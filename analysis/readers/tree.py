@@ -105,10 +105,14 @@ class Node:
             return replace(self, value=items)
         raise InputError(f"{node.place}: there is no {quoted(key)} to set; set the whole value")
 
-    def error(self, keys: Keys, message: str) -> InputError:
-        """An error at `keys`, placed at the deepest node on the way that exists."""
+    def error(self, keys: Keys, message: str, under: Keys = ()) -> InputError:
+        """An error at `keys`, placed at the deepest node on the way that exists.
+
+        `under` says where this node lies, if it is not the root.
+        """
         found = (self.get(*keys[:depth]) for depth in range(len(keys), -1, -1))
         place = next(node for node in found if node).place
+        keys = [*under, *keys]
         return InputError(f"{place}: {dotted(keys)}: {message}" if keys else f"{place}: {message}")
 
 

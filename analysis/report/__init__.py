@@ -5,7 +5,13 @@ picks the point; the default is a stable one near the middle.
 """
 
 from analysis.report.policy_figures import decision_graph, exponent_curves, policy_matrix
-from analysis.report.sweep_figures import sweep_curves, sweep_ld_accuracy, sweep_map, sweep_ratio
+from analysis.report.sweep_figures import (
+    sweep_collisions,
+    sweep_curves,
+    sweep_ld_accuracy,
+    sweep_map,
+    sweep_ratio,
+)
 from analysis.report.tail_figures import delay_tail, ld_accuracy, policy_comparison
 
 __all__ = [
@@ -15,6 +21,7 @@ __all__ = [
     "ld_accuracy",
     "policy_comparison",
     "policy_matrix",
+    "sweep_collisions",
     "sweep_curves",
     "sweep_ld_accuracy",
     "sweep_map",

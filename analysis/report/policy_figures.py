@@ -19,6 +19,7 @@ MOST_GRAPH_CHANNELS = 12
 
 _NODE_KINDS = {"sense on": "#FFF3C4", "stop": "#08476B", "unreachable": "#B5B5B5"}
 _MOST_DIGITS_CHANNELS = 16
+_ONLY_SIMULATED = "This needs theory, and this link can only be simulated."
 
 
 def policy_matrix(
@@ -54,6 +55,8 @@ def decision_graph(
         return style.say_instead(
             ax, f"The graph is drawn for up to {MOST_GRAPH_CHANNELS} channels."
         )
+    if point not in set(results.leaves["point"]):
+        return style.say_instead(ax, _ONLY_SIMULATED)
     k, s = np.nonzero(found.reachable & ~found.matrix)
     entries: list[tuple[object, str]] = []
     for rise, dashes, meaning in ((1, "-", "idle"), (0, "--", "busy")):
@@ -69,6 +72,7 @@ def decision_graph(
     }
     entries.append((ax.plot(s, k, "o", markeredgewidth=0.8, **inner)[0], "sense on"))
     leaves = selection.rows_at(results.leaves, point=point, policy=policy)
+    leaves = leaves.groupby(["sensed", "idle"], as_index=False)["probability"].sum()
     box = {"boxstyle": "round,pad=0.2", "facecolor": _NODE_KINDS["stop"], "linewidth": 0}
     width, size = max(leaves["idle"].max(), 1), 7.5 if leaves["idle"].max() < 8 else 5.5
     for leaf in leaves.itertuples():
@@ -87,6 +91,8 @@ def decision_graph(
 def exponent_curves(results: Results, ax: Axes | None = None, *, point: int | None = None) -> Axes:
     """Λ_A(θ) + Λ_S(−θ) for each policy. Its positive root, marked, is θ*."""
     ax, point = style.axes(ax), selection.featured_point(results, point)
+    if point not in set(results.exponents["point"]):
+        return style.say_instead(ax, _ONLY_SIMULATED)
     groups = selection.coinciding_policies(results, point)
     entries: list[tuple[object, str]] = []
     lowest = 0.0

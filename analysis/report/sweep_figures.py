@@ -4,11 +4,13 @@ Any further key is held at its value at `point`. `d_max` defaults to the first, 
 the most trustworthy at hand.
 """
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Patch
@@ -27,8 +29,11 @@ _UNITS = {
     "link.channels": "channels",
     "link.slots": "slots a period",
     "link.packets_per_slot": "packets a slot",
-    "link.p_idle": "probability",
+    "link.regimes.packets_per_slot": "packets a slot",
+    **dict.fromkeys(("link.p_idle", "link.regimes.p_idle", "link.memory"), "probability"),
+    **dict.fromkeys(("link.sensing.false_alarm", "link.sensing.missed_detection"), "probability"),
 }
+_TAIL_LABEL = r"P(delay > $D_\mathrm{max}$), share of packets"
 _MOST_TICKS = 7
 _MOST_LABELLED_TILES = (12, 7)
 
@@ -46,7 +51,29 @@ def sweep_curves(
     ax = style.axes(ax)
     ax.set_title(_title(method, d_max))
     if _lines(ax, results, tail, "probability"):
-        ax.set(yscale="log", ylabel=r"P(delay > $D_\mathrm{max}$), share of packets")
+        ax.set(yscale="log", ylabel=_TAIL_LABEL)
+    return ax
+
+
+def curves_by_word(
+    results: Results, ax: Axes, *, series: str, policy: str, d_max: float, point: int
+) -> Axes:
+    """One policy's P(delay > D_max) over two swept keys: a line for each word of `series`."""
+    tail, method, d_max = _tail(results, None, d_max, point, free=2)
+    ax.set_title(f"{style.label(policy)}: {_title(method, d_max)}")
+    if _lines(ax, results, selection.rows_at(tail, policy=policy), "probability", series):
+        ax.set(yscale="log", ylabel=_TAIL_LABEL)
+    return ax
+
+
+def sweep_collisions(results: Results, ax: Axes | None = None, *, point: int | None = None) -> Axes:
+    """The collision rate against the first swept key, a line for each policy."""
+    table = results.policies.drop(columns="theta").assign(d_max=selection.delays(results)[0])
+    ax, (rows, _) = style.axes(ax), _slice(results, table, None, point, free=1)
+    ax.set_title("Harm to the primary users")
+    if _lines(ax, results, rows.assign(share=100 * rows["collision_rate"], theta=1), "share"):
+        ax.set_ylabel("collision rate (% of their air time)")
+        ax.set_ylim(bottom=0)
     return ax
 
 
@@ -146,35 +173,63 @@ def _slice(
 
 
 def _axis_label(key: str) -> str:
-    return f"{key} ({_UNITS['.'.join(key.split('.')[:2])]})"
+    unit = _UNITS.get(re.sub(r"(\.\d+)+$", "", key))
+    return f"{key} ({unit})" if unit else key
 
 
-def _lines(ax: Axes, results: Results, rows: pd.DataFrame, column: str) -> bool:
-    key, names = selection.varied_keys(results)[0], selection.policy_names(results)
-    rows = rows.assign(shown=rows[column].where((rows[column] > 0) & (rows["theta"] > 0)))
+def _lines(
+    ax: Axes, results: Results, rows: pd.DataFrame, column: str, series: str = "policy"
+) -> bool:
+    """A line for each value of `series`, against the first other swept key."""
+    key = next(key for key in selection.varied_keys(results) if key != series)
+    names, words = results.policies[series].unique(), _words(results, key)
+    if words:
+        rows = rows.assign(**{key: rows[key].map(words.index)})
+    rows = rows.assign(shown=rows[column].where((rows[column] > 0) & (rows["theta"] != 0)))
     if rows["shown"].isna().all():
         style.say_instead(ax, "No value to draw: see the warnings.")
         return False
     entries: list[tuple[Any, str]] = []
+    # Nothing lies between two words or files, but something does between 10ms and 20ms.
+    is_unordered = not all(re.match(r"-?[\d.]+[a-zµ]*$", word, re.IGNORECASE) for word in words)
     for index, name in enumerate(names):
-        own = selection.rows_at(rows, policy=name).sort_values(key)
+        own = rows[rows[series] == name].sort_values(key)
         look = style.policy_line(index, len(names), own["shown"].count())
+        look |= {"linestyle": "none", "markevery": 1} if is_unordered else {}
         entries.append((ax.plot(own[key], own["shown"], **look)[0], style.label(name)))
-        if column == "probability" and own["ci_low"].notna().any():
+        if column == "probability" and is_unordered:
+            ax.vlines(own[key], own["ci_low"], own["ci_high"], color=look["color"])
+        elif column == "probability" and own["ci_low"].notna().any():
             band: Look = {"color": look["color"], "alpha": 0.2, "linewidth": 0}
             ax.fill_between(own[key], own["ci_low"], own["ci_high"], **band)
-    unstable = rows.groupby(key)["theta"].max().loc[lambda theta: theta == 0].index
+    unstable = rows["theta"].eq(0).groupby(rows[key]).all().loc[lambda is_so: is_so].index
     if len(unstable):
         top: Look = {"transform": ax.get_xaxis_transform(), "color": style.GREY, "clip_on": False}
         entries.append((ax.plot(unstable, np.ones(len(unstable)), "x", **top)[0], "all unstable"))
     values = np.unique(rows[key])
-    if values[0] > 0 and values[-1] > 30 * values[0] and np.median(values) < values.mean() / 1.5:
+    if words:
+        _word_ticks(ax.xaxis, words, _MOST_TICKS, 0)
+        ax.set_xlim(-0.5, len(words) - 0.5)
+    elif values[0] > 0 and values[-1] > 30 * values[0] and np.median(values) < values.mean() / 1.5:
         ax.set_xscale("log")
     elif rows[key].dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel(_axis_label(key))
     style.legend_below(ax, entries)
     return True
+
+
+def _words(results: Results, key: str) -> list[str]:
+    """The values of a key that are not numbers, as they were listed."""
+    return list(results.policies[key].unique()) if key in results.info["sweep_words"] else []
+
+
+def _word_ticks(axis: Axis, words: list[str], most: int, offset: float) -> None:
+    shown = range(0, len(words), -(-len(words) // most))
+    labels = [style.label(words[n]) for n in shown]
+    is_crowded = axis is axis.axes.xaxis and len(labels) * max(map(len, labels)) > 48
+    slant: Look = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axis.set_ticks([n + offset for n in shown], labels, **slant)
 
 
 def _heat_map(
@@ -189,9 +244,12 @@ def _heat_map(
     import seaborn as sns  # see `style.house_style`
 
     across, up = selection.varied_keys(results)[:2]
-    thetas = rows.pivot(index=up, columns=across, values="theta")
-    grid = rows.pivot(index=up, columns=across, values=column)
-    values = grid.where((grid > 0) & (thetas > 0)).to_numpy()
+    order = {"index": _words(results, up) or None, "columns": _words(results, across) or None}
+    thetas, grid = (
+        rows.pivot(index=up, columns=across, values=name).reindex(**order)
+        for name in ("theta", column)
+    )
+    values = grid.where((grid > 0) & (thetas != 0)).to_numpy()
     colours = sns.color_palette(palette, as_cmap=True)
     mesh = ax.pcolormesh(np.ma.masked_invalid(values), norm=scale, cmap=colours)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=meaning)
@@ -199,8 +257,8 @@ def _heat_map(
         style.plain_log_ticks(bar.ax)
     ax.grid(visible=False)
     for axis, ticks, key in ((ax.xaxis, grid.columns, across), (ax.yaxis, grid.index, up)):
-        shown = range(0, len(ticks), -(-len(ticks) // (_MOST_TICKS if axis is ax.xaxis else 12)))
-        axis.set_ticks([n + 0.5 for n in shown], [f"{ticks[n]:.3g}" for n in shown])
+        words = _words(results, key) or [f"{tick:.3g}" for tick in ticks]
+        _word_ticks(axis, words, _MOST_TICKS if axis is ax.xaxis else 12, 0.5)
         axis.set_label_text(_axis_label(key))
     if all(size <= most for size, most in zip(values.shape, _MOST_LABELLED_TILES, strict=True)):
         for y, x in np.argwhere(values > 0):
@@ -210,7 +268,7 @@ def _heat_map(
     entries = []
     for hatch, where, text in (
         ("////", (thetas == 0).to_numpy(), "unstable"),
-        ("...", (thetas > 0).to_numpy() & np.isnan(values), "0, or no value"),
+        ("...", (thetas != 0).to_numpy() & np.isnan(values), "0, or no value"),
     ):
         if where.any():
             look: Look = {

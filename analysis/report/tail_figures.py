@@ -71,7 +71,7 @@ def ld_accuracy(results: Results, ax: Axes | None = None, *, point: int | None =
     policies, entries = _distinct_policies(results, point, method), []
     for index, (label, curve, rate) in enumerate(policies):
         curve = curve[curve["ci_low"].notna()] if method_named(method).is_random else curve
-        if not method_named(method).is_reference or curve.empty or rate == math.inf:
+        if not method_named(method).is_reference or curve.empty or not rate < math.inf:
             continue
         look = style.policy_line(index, len(policies), len(curve))
         ratios = {

@@ -46,6 +46,10 @@ _FLAG_OF_PHRASE = {
 
 def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
     """The table of that name, as stored in format `version`, with the columns of today."""
+    if version == 1 and name == "policies":
+        return table.assign(collision_rate=0.0)
+    if version == 1 and name == "leaves":
+        return table.assign(usable=table["idle"])
     if version == 1 and name == "tail":
         return table.assign(status=[_first(_STATUS_OF_NOTE, note) for note in table["note"]])
     if version == 1 and name == "accuracy":

@@ -10,12 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.files import replacing
-from sim import Recorder
 from sim.numeric import Ints
 
 COLUMNS = {
     "packets": ("arrival_period", "delay_slots"),
-    "periods": ("period", "arrivals", "sensed", "idle"),
+    "periods": ("period", "arrivals", "sensed", "idle", "usable", "backlog"),
 }
 _PART_COLUMNS = {**COLUMNS, "packets": (*COLUMNS["packets"], "count")}
 _ROWS_PER_PIECE = 1 << 16
@@ -26,8 +25,10 @@ class _PartRecorder:
     def __init__(self, writers: dict[str, Any]) -> None:
         self._writers = writers
 
-    def periods(self, period: Ints, arrivals: Ints, sensed: Ints, idle: Ints) -> None:
-        self._write("periods", [period, arrivals, sensed, idle])
+    def periods(self, *columns: Ints) -> None:
+        self._write("periods", list(columns))
+
+    periods_in_full = periods
 
     def packets(self, arrival_period: Ints, delay_slots: Ints, count: Ints) -> None:
         self._write("packets", [arrival_period, delay_slots, count])
@@ -41,7 +42,7 @@ def _part_schema(kind: str) -> pa.Schema:
 
 
 @contextmanager
-def logging_to(paths: dict[str, Path]) -> Iterator[Recorder]:
+def logging_to(paths: dict[str, Path]) -> Iterator[Any]:
     """A recorder whose part files appear only once the replication is whole."""
     options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
     with ExitStack() as stack:

@@ -11,6 +11,7 @@ class Status(StrEnum):
     BOUNDED = "bounded"
     TOO_SMALL = "too_small"
     TOO_LARGE = "too_large"
+    SIMULATED_ONLY = "simulated_only"
     FRACTIONAL = "fractional"
     FAILED_CHECK = "failed_check"
     OVERLOADED = "overloaded"

@@ -95,7 +95,7 @@ def matrix_file(info: dict[str, Any], policy: str, point: int) -> str:
 def table_files(results: Results) -> Iterator[tuple[str, str]]:
     """The name and text of each CSV file."""
     for name in COLUMNS:
-        yield f"{name}.csv", csv_text(getattr(results, name))
+        yield f"{name}.csv", csv_text(getattr(results, name), results.info["sweep_words"])
     for point, policy in zip(results.policies["point"], results.policies["policy"], strict=True):
         matrix = results.policy(policy, point).matrix
         yield matrix_file(results.info, policy, point), zeros_and_ones(matrix)
@@ -119,7 +119,7 @@ def finished_info(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder}: this run has not finished; run it again to carry on")
     if missing := [key for key in _INFO_KEYS if key not in info]:
         raise _damaged(folder / "run.json", f"{missing[0]} is missing")
-    return info
+    return {"sweep_words": []} | info
 
 
 def read_info(folder: Path) -> dict[str, Any] | None:
@@ -139,8 +139,10 @@ def read_info(folder: Path) -> dict[str, Any] | None:
 def _read_table(path: Path, info: dict[str, Any]) -> pd.DataFrame:
     text = read_text(path, 4096 * MEGABYTE)
     try:
-        table = upgraded(path.stem, parse_csv(text), info["format_version"])
-        return typed_table(table[["point", *info["sweep"], *COLUMNS[path.stem]]].copy())
+        table = upgraded(path.stem, parse_csv(text, info["sweep_words"]), info["format_version"])
+        return typed_table(
+            table[["point", *info["sweep"], *COLUMNS[path.stem]]].copy(), info["sweep_words"]
+        )
     except (ValueError, KeyError) as error:
         raise _damaged(path, str(error)[:200]) from None
 

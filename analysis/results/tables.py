@@ -2,13 +2,16 @@
 
 import io
 import re
+from collections.abc import Collection
+from functools import partial
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
 _TABLES = {
-    "policies": "policy theta delta decay_rate mean_arrivals mean_service load thresholds note",
+    "policies": "policy theta delta decay_rate mean_arrivals mean_service load thresholds note "
+    "collision_rate",
     "tail": "policy method d_max probability ci_low ci_high note late_packets packets "
     "replications effective_size status",
     "accuracy": "policy d_max reference ratio ld reference_probability predicted_decay_rate "
@@ -18,41 +21,45 @@ _TABLES = {
     "curves": "policy method d probability ci_low ci_high",
     "replications": "policy method replication periods warmup packets d_max late_packets",
     "exponents": "policy theta arrival_log_mgf service_log_mgf",
-    "leaves": "policy sensed idle capacity probability",
+    "leaves": "policy sensed idle capacity probability usable",
 }
 COLUMNS = {table: tuple(columns.split()) for table, columns in _TABLES.items()}
 """Each table's columns, after `point` and the swept keys."""
 
 _TEXT = {"policy", "method", "thresholds", "note", "reference", "verdict", "flags"}
 _TEXT |= {"status", "ld_is", "flagged"}
-_COUNTS = {"point", "replication", "periods", "warmup", "sensed", "idle", "capacity"}
-_COUNTS |= {"link.channels", "link.slots", "link.packets_per_slot"}
+_COUNTS = {"point", "replication", "periods", "warmup", "sensed", "idle", "usable", "capacity"}
+_COUNTS |= {"link.channels", "link.slots", "link.packets_per_slot", "arrivals.batch_step"}
 _COUNTS_OR_EMPTY = {"packets", "late_packets", "replications"}
 # A spreadsheet would run such a cell as a formula, so a quote goes before it.
 _FORMULA = re.compile(r"^(?='*[=+\-@])")
 _QUOTED_FORMULA = re.compile(r"^'(?='*[=+\-@])")
 
 
-def typed_table(table: pd.DataFrame) -> pd.DataFrame:
-    """The same types whether a table was computed or read: absent text is "", not nan."""
+def typed_table(table: pd.DataFrame, words: Collection[str] = ()) -> pd.DataFrame:
+    """The same types whether a table was computed or read: absent text is "", not nan.
+
+    `words` are the swept keys whose values are not numbers.
+    """
     for name, column in table.items():
-        if name in _TEXT:
+        if name in _TEXT or name in words:
             table[name] = column.astype(object).fillna("").astype(str)
-        elif name in _COUNTS or (name in _COUNTS_OR_EMPTY and column.notna().all()):
+        elif name in _COUNTS | _COUNTS_OR_EMPTY and (column.astype(float) % 1 == 0).all():
             table[name] = column.astype("int64")
         else:
             table[name] = column.astype("float64")
     return table
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, words: Collection[str]) -> str:
     changes = {column: table[column].astype("Int64") for column in _COUNTS_OR_EMPTY & set(table)}
-    changes["policy"] = table["policy"].map(lambda text: _FORMULA.sub("'", text))
+    changes |= {name: table[name].map(partial(_FORMULA.sub, "'")) for name in ("policy", *words)}
     return table.assign(**changes).to_csv(index=False, lineterminator="\n")
 
 
-def parse_csv(text: str) -> pd.DataFrame:
+def parse_csv(text: str, words: Collection[str]) -> pd.DataFrame:
     # Unlike some versions of pandas, pyarrow reads every float back exactly.
-    options = csv.ConvertOptions(column_types=dict.fromkeys(_TEXT, pa.string()))
+    options = csv.ConvertOptions(column_types=dict.fromkeys((*_TEXT, *words), pa.string()))
     table = csv.read_csv(io.BytesIO(text.encode()), convert_options=options).to_pandas()
-    return table.assign(policy=table["policy"].map(lambda name: _QUOTED_FORMULA.sub("", name)))
+    unquoted = partial(_QUOTED_FORMULA.sub, "")
+    return table.assign(**{name: table[name].map(unquoted) for name in ("policy", *words)})

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.theory.laws import OutOfReachError
+from sim.markov import visits
 from sim.numeric import Floats
 
 _MOST_WORK_PER_ROUND = 4e9
@@ -24,6 +25,7 @@ _CALL_COST = 2e4
 """One numpy call, in multiplications."""
 _SETTLED = 2e-14
 _GOOD_ENOUGH = 1e-11
+_USUAL_ROUNDS = 25
 _HISTORY = 12
 _TINY = 1e-280
 
@@ -36,24 +38,30 @@ class Ladder:
     change: float
 
 
-def check_size(states: int, largest_rise: int, largest_fall: int) -> None:
-    entries = (largest_rise + largest_fall) * states**2
-    if _work(states, largest_rise, largest_fall) > _MOST_WORK_PER_ROUND or entries > _MOST_ENTRIES:
+def cost(states: int, largest_rise: int, largest_fall: int, patience: int = 1) -> float:
+    """The multiplications of a usual solution; ∞ past `patience` times the limits."""
+    work, entries = _work(states, largest_rise, largest_fall), largest_rise + largest_fall
+    is_within = max(work / _MOST_WORK_PER_ROUND, entries * states**2 / _MOST_ENTRIES) <= patience
+    return _USUAL_ROUNDS * work if is_within else np.inf
+
+
+def check_size(states: int, largest_rise: int, largest_fall: int, patience: int = 1) -> None:
+    if cost(states, largest_rise, largest_fall, patience) == np.inf:
         raise OutOfReachError(
-            f"too large for exact ({states} states, and a backlog that can rise by "
+            f"too large for exact ({states:,} states, and a backlog that can rise by "
             f"{largest_rise:,} or fall by {largest_fall:,} a period)",
             instead="rare",
         )
 
 
-def factorise(up: Floats, down: Floats, stationary: Floats, theta: float) -> Ladder:
+def factorise(up: Floats, down: Floats, stationary: Floats, theta: float, patience: int) -> Ladder:
     """Solve for R, given `up[y − 1]` = F(y) and `down[x]` = F(−x) of a walk that drifts down.
 
     Plain rounds slow down as the load nears 1. Scaling G to be stochastic removes the slowest
     mode, and Anderson mixing the others. Where long bursts barely overload a steady link, that can
     overshoot and run away; a second try then holds R down by its radius at `theta`, θ* or less.
     """
-    rounds = int(min(_MOST_WORK / _work(up.shape[1], len(up), len(down)) / 2, 500))
+    rounds = int(min(patience * _MOST_WORK / _work(up.shape[1], len(up), len(down)) / 2, 500))
     # Guess that a rise comes back in the chain's steady state. Guessing the same state would
     # start a long overloaded burst beside a false solution, and take thousands of rounds.
     landing = stationary @ down
@@ -105,7 +113,7 @@ def _stochastic(falls: Floats) -> Floats:
 
 def _solve_rises(up: Floats, falls: Floats) -> Floats:
     count, states, _ = up.shape
-    returns = _visits(falls[0], falls[1:].sum(axis=(0, 2)))
+    returns = visits(falls[0], falls[1:].sum(axis=(0, 2)))
     later = (falls[1:] @ returns).reshape(-1, states)
     rises = np.ascontiguousarray((up @ returns).transpose(1, 0, 2)).reshape(states, -1)
     for end in range((count - 1) * states, 0, -states):
@@ -122,19 +130,6 @@ def _solve_falls(down: Floats, rises: Floats) -> Floats:
         known = falls[end : end + earlier.shape[1]]
         falls[end - states : end] += earlier[:, : len(known)] @ known
     return falls.reshape(count, states, states)
-
-
-def _visits(stay: Floats, leave: Floats) -> Floats:
-    """(I − stay)⁻¹ without subtraction, as in GTH; `leave` is what each row lacks of 1."""
-    size = len(stay)
-    table = np.hstack([stay, leave[:, None], np.eye(size)])
-    for pivot in range(size):
-        table[pivot, pivot] = 0
-        table[pivot] /= max(table[pivot, : size + 1].sum(), _TINY)
-        column = table[:, pivot].copy()
-        table[:, pivot] = 0
-        table += np.outer(column, table[pivot])
-    return table[:, size + 1 :]
 
 
 class _Anderson:

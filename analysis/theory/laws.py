@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sim import Arrivals, ServiceLaw
+from sim.errors import OutOfReachError
 from sim.numeric import Floats
 
 __all__ = ["OutOfReachError"]
@@ -12,15 +13,8 @@ __all__ = ["OutOfReachError"]
 _MOST_ENTRIES = 20_000_000
 
 
-class OutOfReachError(ValueError):
-    """A method does not apply to this system, or would need too much time or memory.
-
-    `status` is the fixed word for the cause, and `instead` a method that may get further.
-    """
-
-    def __init__(self, problem: str, status: str = "too_large", instead: str = "") -> None:
-        super().__init__(f"{problem}: use method {instead}" if instead else problem)
-        self.problem, self.status, self.instead = problem, status, instead
+def too_deep() -> OutOfReachError:
+    return OutOfReachError("this delay is too deep for exact on this link", instead="rare")
 
 
 def batch_log_pmfs(arrivals: Arrivals, theta: float) -> Floats:
@@ -42,6 +36,17 @@ def batch_log_pmfs(arrivals: Arrivals, theta: float) -> Floats:
     return logs
 
 
-def capacity_pmf(service: ServiceLaw, slots: int) -> Floats:
-    """`[n]` is the probability that the period's first `slots` slots can send n packets."""
-    return np.bincount(service.capacity_within(slots), service.probability).astype(float)
+def in_parts(pmfs: Floats, parts: int) -> Floats:
+    """Laws over packets, as laws over their parts."""
+    if pmfs.size * parts > _MOST_ENTRIES:
+        raise OutOfReachError(
+            f"too large for exact, with packets cut into {parts:,} parts", instead="rare"
+        )
+    spread = np.zeros((len(pmfs), (pmfs.shape[1] - 1) * parts + 1))
+    spread[:, ::parts] = pmfs
+    return spread
+
+
+def capacity_pmfs(service: ServiceLaw) -> Floats:
+    """`[x, n]` is the probability that a period in state x can send n parts."""
+    return np.array([np.bincount(service.parts_within(), row) for row in service.given], float)

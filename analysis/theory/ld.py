@@ -3,15 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from analysis.theory.perron import largest_cycle_mean, log_perron
+from analysis.theory.perron import (
+    MOST_STATES_FOR_EIG,
+    largest_cycle_mean,
+    log_perron,
+    log_perron_of_large,
+)
 from sim import Arrivals, ServiceLaw
 from sim.batches import log_mean_exp
-from sim.numeric import ROUNDING, Floats, Ints, as_typed
+from sim.numeric import ROUNDING, Floats, as_typed
 
 __all__ = ["Exponent", "arrival_log_mgf", "ld_exponent", "service_log_mgf"]
 
@@ -48,33 +53,64 @@ def arrival_log_mgf(arrivals: Arrivals, theta: float) -> float:
 
 
 def service_log_mgf(service: ServiceLaw, theta: float) -> float:
-    """Λ_S(θ) = log E e^{θS}."""
-    return log_mean_exp(theta * service.capacity, service.log_probability)
+    """Λ_S(θ): the log spectral radius of diag(E[e^{θS} | x])·P, or log E e^{θS} for one state."""
+    if service.states == 1:
+        return log_mean_exp(theta * service.capacity, service.log_probability)
+    log_mgfs = state_log_mgfs(service, theta * service.capacity)
+    if service.states > MOST_STATES_FOR_EIG:
+        return log_perron_of_large(service.transition, log_mgfs)
+    return log_perron(service.transition.matrix, service.stationary, log_mgfs)
+
+
+def state_log_mgfs(service: ServiceLaw, exponents: Floats) -> Floats:
+    """log E[e^X | x] in each service state, where X has a value for each leaf."""
+    if np.abs(exponents).max() < 1:
+        return np.log1p(service.given @ np.expm1(exponents))
+    terms = service.log_given + exponents
+    top = terms.max(axis=1)
+    return top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
 
 
 def ld_exponent(arrivals: Arrivals, service: ServiceLaw) -> Exponent:
     """θ*, the positive root of Λ_A(θ) + Λ_S(−θ), with its δ."""
-    theta = positive_root(arrivals, service.capacity, service.log_probability)
-    if theta == 0:
-        return Exponent(theta, arrivals.mean)
-    if theta == math.inf:
-        return Exponent(theta, peak_rate(arrivals))
-    return Exponent(theta, arrival_log_mgf(arrivals, theta) / theta)
+    service.link.check_steady_with(arrivals.transition)
+    if is_bounded(arrivals, service):
+        return Exponent(math.inf, peak_rate(arrivals))
+    theta = _root(arrivals, service.mean, partial(service_log_mgf, service))
+    return Exponent(theta, arrival_log_mgf(arrivals, theta) / theta if theta else arrivals.mean)
 
 
-def positive_root(arrivals: Arrivals, capacity: Ints, log_probability: Floats) -> float:
-    """θ* against any law of the period's capacity."""
-    if never_outruns(arrivals, capacity.min()):
+def theta_of_sure(arrivals: Arrivals, capacity: float) -> float:
+    """θ* against a capacity that never varies."""
+    if never_outruns(arrivals, capacity):
         return math.inf
-    mean_service = float(np.exp(log_probability) @ capacity)
+    return _root(arrivals, capacity, lambda theta: theta * capacity)
+
+
+def is_bounded(arrivals: Arrivals, service: ServiceLaw) -> bool:
+    """Whether θ* = ∞: no cycle of the arrivals outruns the worst cycle of the service."""
+    if never_outruns(arrivals, service.capacity.min()):
+        return True
+    least = np.where(service.log_given > -np.inf, service.capacity, np.inf).min(axis=1)
+    if not never_outruns(arrivals, least.max()):
+        return False
+    # Mostly some cycle stays among the slow states, which spares a search through all cycles.
+    is_slow = (least * (1 + ROUNDING) < peak_rate(arrivals)) * 1.0
+    while (lasting := is_slow * (service.transition.expected(is_slow) > 0)).sum() < is_slow.sum():
+        is_slow = lasting
+    return not is_slow.any() and never_outruns(
+        arrivals, -largest_cycle_mean(service.transition.matrix, -least)
+    )
+
+
+def _root(arrivals: Arrivals, mean_service: float, log_mgf: Callable[[float], float]) -> float:
     if arrivals.mean >= mean_service * (1 - ROUNDING):
         return 0.0
 
     def excess_rate(theta: float) -> float:
         """Effective bandwidth less effective capacity: rising, and free of the root at 0."""
-        service = log_mean_exp(-theta * capacity, log_probability)
         # asinh keeps the sign and tames a Poisson source's doubly exponential growth.
-        return math.asinh((arrival_log_mgf(arrivals, theta) + service) / theta)
+        return math.asinh((arrival_log_mgf(arrivals, theta) + log_mgf(-theta)) / theta)
 
     low, high = _bracket(excess_rate, 1 / max(mean_service, 1))
     return float(brentq(excess_rate, low, high, xtol=1e-300, rtol=1e-15)) if low else 0.0

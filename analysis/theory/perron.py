@@ -1,18 +1,28 @@
 """The Perron root and vector of P·diag(e^w), in the log domain."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from sim.compiled import kernel
 from sim.numeric import Floats
+from sim.transition import Transition
+
+MOST_STATES_FOR_EIG = 48
+"""Past this, a service chain's root is found by iteration, from its factors."""
+
+_KRYLOV_SIZE = 24
+_MOST_RESTARTS = 400
+_MOST_POLISHING_STEPS = 20_000
+_LEAST_LOG = -650
 
 
 def log_perron(transition: Floats, stationary: Floats, log_weight: Floats) -> float:
-    """log of the spectral radius of `transition`·diag(exp(`log_weight`)), for weights ≥ 0."""
+    """log of the spectral radius of `transition`·diag(exp(`log_weight`))."""
     if len(transition) == 1:
         return float(log_weight[0])
-    if log_weight.max() < 1:
+    if np.abs(log_weight).max() < 1:
         return _near_zero(transition, stationary, np.expm1(log_weight))
     level, _, balanced = _balance(transition, log_weight)
     return level + math.log(max(np.linalg.eigvals(balanced).real.max(), 1))
@@ -27,6 +37,72 @@ def log_perron_vector(transition: Floats, log_weight: Floats) -> Floats:
         vector = (vector + balanced @ vector / root) / 2
     logs = potential + np.log(vector)
     return logs - logs.max()
+
+
+def log_perron_of_large(transition: Transition, log_weight: Floats) -> float:
+    """As `log_perron`. With u the left vector, ρ is the mean of the weights under Pᵀu."""
+    top, _, left = _left_vector(transition, log_weight)
+    mass = transition.moved(left)
+    if np.abs(log_weight).max() < 1:
+        return math.log1p(mass @ np.expm1(log_weight) / mass.sum())
+    return top + math.log(mass @ np.exp(np.maximum(log_weight - top, _LEAST_LOG)) / mass.sum())
+
+
+def log_reversed_vector(transition: Transition, stationary: Floats, log_weight: Floats) -> Floats:
+    """As `log_perron_vector`, for the chain run backward in time."""
+    if transition.states <= MOST_STATES_FOR_EIG:
+        return log_perron_vector(reversed_chain(transition.matrix, stationary), log_weight)
+    _, weight, left = _left_vector(transition, log_weight)
+    mass = transition.moved(left)
+    # These steps only add, so they restore the digits of small entries.
+    for _ in range(_MOST_POLISHING_STEPS):
+        onward = transition.moved(weight * mass)
+        onward /= onward.sum()
+        if (np.abs(onward - mass) <= 1e-10 * onward + 1e-290).all():
+            break
+        mass = 0.1 * mass + 0.9 * onward
+    logs = np.log(np.maximum(mass, 1e-300)) - np.log(stationary)
+    return logs - logs.max()
+
+
+def reversed_chain(transition: Floats, stationary: Floats) -> Floats:
+    return transition.T * stationary / stationary[:, None]
+
+
+def _left_vector(transition: Transition, log_weight: Floats) -> tuple[float, Floats, Floats]:
+    """The largest log-weight, the weights over it, and the left Perron vector."""
+    top = float(log_weight.max())
+    weight = np.exp(np.maximum(log_weight - top, _LEAST_LOG))
+    return top, weight, _arnoldi(lambda mass: weight * transition.moved(mass), weight)
+
+
+def _arnoldi(step: Callable[[Floats], Floats], start: Floats) -> Floats:
+    """The Perron vector of a linear `step`, summing to 1.
+
+    ARPACK would do, but restarts from random vectors, and a run must repeat to the last digit.
+    """
+    vector, least = start, math.inf
+    for _ in range(_MOST_RESTARTS):
+        basis = np.zeros((_KRYLOV_SIZE + 1, len(start)))
+        reduced = np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE))
+        basis[0] = vector / np.linalg.norm(vector)
+        for size in range(1, _KRYLOV_SIZE + 1):
+            new = step(basis[size - 1])
+            for _ in range(2):
+                reduced[:size, size - 1] += (overlap := basis[:size] @ new)
+                new -= overlap @ basis[:size]
+            reduced[size, size - 1] = rest = np.linalg.norm(new)
+            if rest <= 1e-15 * abs(reduced[0, 0]):
+                break
+            basis[size] = new / rest
+        values, vectors = np.linalg.eig(reduced[:size, :size])
+        best = values.real.argmax()
+        vector = np.abs(vectors[:, best] @ basis[:size])
+        residual = abs(rest * vectors[-1, best] / values[best])
+        if residual < 1e-15 or least <= residual < 1e-13:
+            break
+        least = min(least, residual)
+    return vector / vector.sum()
 
 
 def largest_cycle_mean(transition: Floats, weight: Floats) -> float:

@@ -1,20 +1,22 @@
 """Deep delay tails by importance sampling with exponential tilting.
 
 A tagged packet is late if the walk j − C(d) + Σ(A − S), run back in time, ever exceeds 0. Tilted
-by θ*, the walk always does, and its weight is the likelihood ratio.
+by θ*, the walk always does, and its weight is the likelihood ratio. It runs back along both
+chains reversed, and counts in parts of a packet.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 from scipy.special import logsumexp
 
+from analysis.theory.ahead import Ahead
 from analysis.theory.laws import OutOfReachError, batch_log_pmfs
-from analysis.theory.ld import ld_exponent
-from analysis.theory.perron import log_perron_vector
+from analysis.theory.ld import ld_exponent, service_log_mgf, state_log_mgfs
+from analysis.theory.perron import log_perron_vector, log_reversed_vector, reversed_chain
+from analysis.theory.weights import Moments, RareEstimate
 from sim import Arrivals, ServiceLaw
 from sim.compiled import kernel
 from sim.numeric import Floats, Ints, whole_slots
@@ -27,28 +29,6 @@ _MOST_STEPS_PER_WALK = 1e6
 _STEPS_PER_CALL, _WALKS_PER_CALL = 2e6, 100_000
 _MOST_REACH_OF_ONE_TILT = 10
 _MOST_TILTS = 60
-_LEAST_EFFECTIVE_SIZE = 400
-_LARGEST_VARIANCE_SHARE = 0.25
-
-
-@dataclass(frozen=True)
-class RareEstimate:
-    """An estimate of P(delay > d) from `walks` weights.
-
-    `effective_size` is (Σw)²/Σw². `warning` is empty if the weights can be trusted.
-    """
-
-    probability: float
-    standard_error: float
-    walks: int
-    effective_size: float
-    warning: str
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval."""
-        half = 1.96 * self.standard_error
-        return max(self.probability - half, 0.0), min(self.probability + half, 1.0)
 
 
 class _Laws(NamedTuple):
@@ -76,45 +56,71 @@ def rare_tail(
             "θ* is infinite, so there is nothing to tilt by", "bounded", instead="exact"
         )
     periods, rest = divmod(whole_slots(d, service.link.slots), service.link.slots)
+    parts, has_states = service.link.parts, service.states > 1
 
     log_pmfs = batch_log_pmfs(arrivals, theta)
     sizes = np.arange(log_pmfs.shape[1])
     tilted_batches = log_pmfs + theta * sizes
     log_phi = logsumexp(tilted_batches, axis=1)
-    stationary = arrivals.stationary
-    backward = arrivals.transition.T * stationary / stationary[:, None]
+    backward = reversed_chain(arrivals.transition, arrivals.stationary)
     log_h = log_perron_vector(backward, log_phi)
-    with np.errstate(divide="ignore"):
-        tilted_chain = np.log(backward) + log_phi + log_h
-    part = service.capacity_within(rest)
-    tilts = _capacity_tilts(theta, float(log_phi.max()))
-    tilted_part = service.log_probability - np.outer(tilts, part)
-    tilted_whole = service.log_probability - np.outer(tilts, service.capacity)
-    log_norms = logsumexp(tilted_part, axis=1) + periods * logsumexp(tilted_whole, axis=1)
+    tilted_chain = _tilted(backward, log_phi, log_h)
     log_tag, log_tag_weight = _tags(arrivals, log_pmfs, theta, log_h)
 
-    steps = periods + _steps_to_cross(
-        periods, tilted_chain, tilted_batches, tilted_whole, service.capacity
-    )
+    tilts = _capacity_tilts(theta, float(log_phi.max())) / parts
+    shares = np.append(1.0, np.full(len(tilts) - 1, 1 / max(len(tilts) - 1, 1)))
+    shares /= shares.sum()
+    steps = periods + _steps_to_cross(periods, tilted_chain, tilted_batches, service, tilts * parts)
     if steps > _MOST_STEPS_PER_WALK:
         raise OutOfReachError(
             f"each walk would take some {steps:.0e} steps at this load and delay", instead="exact"
         )
     walks = walks or int(np.clip(_DEFAULT_STEPS / steps, *_DEFAULT_WALKS))
+
+    # Row t of these laws is for the tilt t if there is one state, and else row x is for state x.
+    part, whole = service.parts_within(rest), service.parts_within()
+    own_tilts = tilts[:1] if has_states else tilts
+    tilted_part = service.log_given - np.outer(own_tilts, part)
+    tilted_whole = service.log_given - np.outer(own_tilts, whole)
+    log_h_service, service_chain = _walk_back(service, tilts[0])
+    if ahead := Ahead(service, periods, rest, tilts, log_h_service) if has_states else None:
+        log_norms = ahead.log_norms
+    else:
+        log_norms = logsumexp(tilted_part, axis=1) + periods * logsumexp(tilted_whole, axis=1)
+        log_norms = log_norms[:, None]
     tables = (
         _laws(log_tag.reshape(1, -1), np.arange(log_tag.size)),
         _laws(tilted_part, part),
-        _laws(tilted_whole, service.capacity),
+        _laws(tilted_whole, whole),
         _laws(tilted_chain, np.arange(arrivals.states)),
-        _laws(tilted_batches, sizes),
+        _laws(tilted_batches, sizes * parts),
+        _laws(service_chain, np.arange(service.states)),
     )
-    rng, moments = Generator(SFC64(seed)), _Moments()
+    rng, moments = Generator(SFC64(seed)), Moments()
     per_call = min(math.ceil(_STEPS_PER_CALL / steps), _WALKS_PER_CALL)
     for done in range(0, walks, per_call):
         count = min(per_call, walks - done)
-        logs, capacity = _walks(rng, count, periods, theta, log_tag_weight, log_h, *tables)
-        moments.add(logs - _log_mixture(capacity, tilts, log_norms))
-    return moments.estimate(log_norms[0])
+        first, capacity = (
+            ahead.draw(rng, count, shares) if ahead else np.zeros((2, count), np.int64)
+        )
+        vectors = (log_tag_weight, log_h, log_h_service)
+        logs = _walks(rng, first, capacity, periods, parts, tilts[0], *vectors, *tables)
+        mixed = np.outer(capacity, tilts[0] - tilts) - log_norms.T[first]
+        moments.add(logs - (logsumexp(mixed, b=shares, axis=1) if len(tilts) > 1 else mixed[:, 0]))
+    return moments.estimate()
+
+
+def _tilted(backward: Floats, log_phi: Floats, log_h: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(backward) + log_phi + log_h
+
+
+def _walk_back(service: ServiceLaw, theta: float) -> tuple[Floats, Floats]:
+    """The log of h for the reversed service chain, and of that chain's tilted steps."""
+    log_phi = state_log_mgfs(service, -theta * service.parts_within())
+    log_h = log_reversed_vector(service.transition, service.stationary, log_phi)
+    backward = reversed_chain(service.transition.matrix, service.stationary)
+    return log_h, _tilted(backward, log_phi, log_h)
 
 
 def _capacity_tilts(theta: float, reach: float) -> Floats:
@@ -125,16 +131,6 @@ def _capacity_tilts(theta: float, reach: float) -> Floats:
     """
     milder = 0 if reach < _MOST_REACH_OF_ONE_TILT else min(math.ceil(reach / 3), _MOST_TILTS)
     return theta * np.linspace(1, 0, milder + 1) ** 2
-
-
-def _log_mixture(capacity: Ints, tilts: Floats, log_norms: Floats) -> Floats:
-    """log of how much likelier each C(d) is under the mixture of tilts than under θ* alone."""
-    if len(tilts) == 1:
-        return np.zeros(len(capacity))
-    values, of_walk = np.unique(capacity, return_inverse=True)
-    shares = np.append(0.5, np.full(len(tilts) - 1, 0.5 / (len(tilts) - 1)))
-    logs = np.outer(values, tilts[0] - tilts) + log_norms[0] - log_norms
-    return logsumexp(logs, b=shares, axis=1)[of_walk]
 
 
 def _tags(
@@ -155,15 +151,24 @@ def _tags(
 
 
 def _steps_to_cross(
-    periods: int, chain: Floats, batches: Floats, whole: Floats, capacity: Ints
+    periods: int, chain: Floats, batches: Floats, service: ServiceLaw, tilts: Floats
 ) -> float:
     """Roughly, the mean length of a tilted walk."""
     moves = np.exp(chain - logsumexp(chain, axis=1, keepdims=True))
     long_run = np.linalg.matrix_power((moves + np.eye(len(moves))) / 2, 2**30).mean(axis=0)
     pmfs = np.exp(batches - logsumexp(batches, axis=1, keepdims=True))
     arriving = long_run @ pmfs @ np.arange(pmfs.shape[1])
-    leaving = np.exp(whole - logsumexp(whole, axis=1, keepdims=True)) @ capacity
+    leaving = np.array([_tilted_mean(service, tilt) for tilt in tilts])
     return float(3 + (periods + 1) * leaving.mean() / max(arriving - leaving[0], 1e-300))
+
+
+def _tilted_mean(service: ServiceLaw, tilt: float) -> float:
+    """Λ_S′(−tilt)."""
+    if service.states == 1:
+        logs = service.log_probability - tilt * service.capacity
+        return float(np.exp(logs - logsumexp(logs)) @ service.capacity)
+    step = 1e-4 * (tilt or 1 / service.mean)
+    return (service_log_mgf(service, step - tilt) - service_log_mgf(service, -tilt)) / step
 
 
 def _laws(log_weights: Floats, values: Ints) -> _Laws:
@@ -171,35 +176,6 @@ def _laws(log_weights: Floats, values: Ints) -> _Laws:
     weights = np.exp(log_weights[:, used] - log_weights.max(axis=1, keepdims=True))
     cumulative = np.cumsum(weights, axis=1)
     return _Laws(np.ascontiguousarray(cumulative / cumulative[:, -1:]), values[used])
-
-
-class _Moments:
-    """Running sums of weights given by their logarithms, relative to the largest so far."""
-
-    def __init__(self) -> None:
-        self._count, self._log_largest = 0, -math.inf
-        self._sums = np.zeros(2)
-
-    def add(self, logs: Floats) -> None:
-        top = max(self._log_largest, float(logs.max()))
-        self._sums *= np.exp(np.array([1, 2]) * (self._log_largest - top))
-        weights = np.exp(logs - top)
-        self._sums += weights.sum(), (weights * weights).sum()
-        self._count, self._log_largest = self._count + len(logs), top
-
-    def estimate(self, log_factor: float) -> RareEstimate:
-        total, squares = map(float, self._sums)
-        count, unit = self._count, math.exp(self._log_largest + log_factor)
-        spread = max(squares - total**2 / count, 0.0)
-        effective_size = total**2 / squares
-        warning = ""
-        if effective_size < _LEAST_EFFECTIVE_SIZE:
-            warning = f"the weights cannot be trusted (effective sample size {effective_size:.0f})"
-        elif (1 - total / count) ** 2 > _LARGEST_VARIANCE_SHARE * spread > 0:
-            warning = "the weights cannot be trusted (a single walk makes much of their variance)"
-        error = math.sqrt(spread / max(count - 1, 1) / count)
-        probability = min(unit * total / count, 1.0)
-        return RareEstimate(probability, unit * error, count, effective_size, warning)
 
 
 @kernel
@@ -216,30 +192,38 @@ def _draw(rng: Generator, laws: _Laws, row: int) -> int:
 @kernel
 def _walks(
     rng: Generator,
-    walks: int,
+    first: Ints,
+    capacity: Ints,
     periods: int,
+    parts: int,
     theta: float,
     log_tag_weight: Floats,
     log_h: Floats,
+    log_h_service: Floats,
     tags: _Laws,
     part: _Laws,
     whole: _Laws,
     chain: _Laws,
     batches: _Laws,
-) -> tuple[Floats, Ints]:
-    """Each walk's log-weight as if tilted by θ* alone, and its C(d)."""
-    logs, capacity = np.empty(walks), np.empty(walks, dtype=np.int64)
+    service_chain: _Laws,
+) -> Floats:
+    """Each walk's log-weight, but for its C(d). With one service state, it draws `capacity`."""
+    logs, has_states = np.empty(len(first)), len(log_h_service) > 1
     milder = len(whole.cumulative) - 1
-    for walk in range(walks):
+    for walk in range(len(first)):
         state, place = divmod(_draw(rng, tags, 0), log_tag_weight.shape[1])
-        logs[walk] = log_tag_weight[state, place]
-        tilt = max(int(rng.random() * 2 * milder) - milder + 1, 0) if milder else 0
-        capacity[walk] = _draw(rng, part, tilt)
-        for _ in range(periods):
-            capacity[walk] += _draw(rng, whole, tilt)
-        position = place + 1 - capacity[walk]
+        x = first[walk]
+        logs[walk] = log_tag_weight[state, place] + log_h_service[x]
+        if not has_states:
+            tilt = max(int(rng.random() * 2 * milder) - milder + 1, 0) if milder else 0
+            capacity[walk] = _draw(rng, part, tilt)
+            for _ in range(periods):
+                capacity[walk] += _draw(rng, whole, tilt)
+        position = (place + 1) * parts - capacity[walk]
         while position <= 0:
             state = _draw(rng, chain, state)
-            position += _draw(rng, batches, state) - _draw(rng, whole, 0)
-        logs[walk] -= log_h[state] + theta * position
-    return logs, capacity
+            if has_states:
+                x = _draw(rng, service_chain, x)
+            position += _draw(rng, batches, state) - _draw(rng, whole, x)
+        logs[walk] -= log_h[state] + log_h_service[x] + theta * position
+    return logs

@@ -18,7 +18,7 @@ _MOST_WARNINGS = 20
 
 def answer(results: Results) -> list[str]:
     """Which policy, how often late, and how far LD is off."""
-    if not results.policies["theta"].any():
+    if (results.policies["theta"] == 0).all():
         load = number(results.policies["load"].min(), 3)
         return [
             f"The queue is unstable under every policy (the load is at least {load}), so delays "
@@ -50,7 +50,7 @@ def warnings(results: Results) -> list[str]:
         place = [
             row["policy"],
             row.get("method"),
-            *(f"{k} = {row[k]:g}" for k in results.info["sweep"]),
+            *(f"{k} = {selection.value_text(row[k])}" for k in results.info["sweep"]),
         ]
         place += [f"D_max = {row['d_max']:g}"] if "d_max" in row else []
         more = f" (and {len(others):,} more like it)" if others else ""
@@ -68,19 +68,25 @@ def _doubts(results: Results) -> Iterator[tuple[tuple[str, ...], dict[str, Any],
         if text := notes.of_theta(row["theta"]):
             yield (str(row["theta"]),), row, text
     tail = results.tail
-    for row in tail[~tail["status"].isin([Status.OK, Status.UNSTABLE])].to_dict("records"):
+    for row in tail[
+        ~tail["status"].isin([Status.OK, Status.UNSTABLE, Status.SIMULATED_ONLY])
+    ].to_dict("records"):
         if method_named(row["method"]).rank is not None:
             yield (row["method"], row["status"]), row, row["note"]
 
 
 def _leaders(policies: pd.DataFrame) -> pd.DataFrame:
     best = policies.groupby("point")["theta"].transform("max")
-    return policies[(policies["theta"] >= best * (1 - 1e-9)) & (best > 0)]
+    return policies[
+        ((policies["theta"] >= best * (1 - 1e-9)) & (best > 0)) | policies["theta"].isna()
+    ]
 
 
 def _ranking(policies: pd.DataFrame) -> str:
     leaders = _leaders(policies)
     first, names = leaders.iloc[0], _listed(leaders["policy"].tolist())
+    if math.isnan(first["theta"]):
+        return f"This link can only be simulated, so it has no θ*. The load is {first['load']:.3g}."
     if first["theta"] == math.inf:
         behaviour = "the backlog is bounded (θ* = ∞), so long delays never occur"
     else:
@@ -94,7 +100,7 @@ def _ranking(policies: pd.DataFrame) -> str:
 
 def _sentence(results: Results, d: float) -> str:
     tail = selection.rows_at(results.tail, d_max=d)
-    stable = results.policies[results.policies["theta"] > 0]["policy"]
+    stable = results.policies[results.policies["theta"] != 0]["policy"]
     tail = selection.usable(tail[tail["policy"].isin(stable)])
     # A policy that showed no late packet may be the best, so only a method that rates all can rank.
     tail = tail[tail.groupby("method")["policy"].transform("size") == len(stable)]
@@ -137,7 +143,7 @@ def _sweep_ranking(results: Results) -> str:
     scores = [f"{name} at {wins.get(name, 0):,}" for name in selection.policy_names(results)]
     where = "all" if stable == points else f"{stable:,}"
     sentence = f"The sweep has {points:,} points, and the queue can be stable at {where} of them."
-    if len(scores) > 1:
+    if len(scores) > 1 and leaders["theta"].notna().all():
         sentence += f" The best decay rate, ties included, belongs to {_listed(scores)} of those."
     return sentence
 
@@ -146,7 +152,7 @@ def _sweep_sentence(results: Results, d: float) -> str:
     name = _leaders(results.policies)["policy"].value_counts().idxmax()
     own = selection.rows_at(results.policies, policy=name)
     tail = selection.rows_at(results.tail, d_max=d, policy=name)
-    tail = tail[tail["point"].isin(own[own["theta"] > 0]["point"])]
+    tail = tail[tail["point"].isin(own[own["theta"] != 0]["point"])]
     method = selection.best_method(tail)
     values = selection.rows_at(selection.usable(tail), method=method)["probability"]
     opening = f"At D_max = {delay(d, results.info['period_seconds'])}"

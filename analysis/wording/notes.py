@@ -8,6 +8,7 @@ from analysis.results.status import Flag, Side, Status
 
 UNSTABLE = "the queue is unstable (θ* = 0), so delays grow without bound"
 BOUNDED = "the backlog is bounded (θ* = ∞)"
+SAMPLED = "E S, the load and the collision rate are estimates from a short simulation"
 
 _EVENTS_TO_SEE = 10
 _CLOSE = 0.05
@@ -106,6 +107,8 @@ def ld_verdict(
     """How LD fares against the `probability` that method `reference` gives."""
     if theta == 0:
         return "The queue is unstable, so in the long run every packet is late."
+    if math.isnan(theta):
+        return "LD has no value on this link, which can only be simulated."
     if side == Side.UNCHECKED:
         return "No reference is at hand to check LD against: add method exact or rare."
     if probability == 0:

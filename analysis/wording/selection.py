@@ -1,7 +1,7 @@
 """Picks what to show out of a run's tables: a point, a method, a few delays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -35,9 +35,14 @@ def featured_point(results: Results, point: int | None = None) -> int:
         if point not in set(table["point"]):
             raise KeyError(f"no point {point}: they run from 0 to {table['point'].max()}")
         return point
-    ranks = table[varied_keys(results)].rank(method="dense")
+    places = {key: table[key].factorize()[0] for key in results.info["sweep_words"]}
+    ranks = table.assign(**places)[varied_keys(results)].rank(method="dense")
     distance = ((ranks - (ranks.max() + 1) / 2) / ranks.max()).pow(2).sum(axis=1)
-    distance += 1000 * (table["theta"] == 0) + 100 * (table["theta"] == math.inf)
+    distance += (
+        10 * table["theta"].isna()
+        + 1000 * (table["theta"] == 0)
+        + 100 * (table["theta"] == math.inf)
+    )
     return int(distance.groupby(table["point"]).mean().idxmin())
 
 
@@ -50,7 +55,16 @@ def rows_at(table: pd.DataFrame, **values: object) -> pd.DataFrame:
 
 def point_label(results: Results, point: int) -> str:
     row = rows_at(results.policies, point=point).iloc[0]
-    return ", ".join(f"{key} = {row[key]:g}" for key in results.info["sweep"])
+    return values_text({key: row[key] for key in results.info["sweep"]})
+
+
+def value_text(value: float | str) -> str:
+    """Of a swept key."""
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def values_text(values: Mapping[str, float | str]) -> str:
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())
 
 
 def coinciding_policies(results: Results, point: int) -> list[list[str]]:

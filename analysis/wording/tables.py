@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.readers.quantities import duration_text
 from analysis.results import Results
 from analysis.results.status import ROUGH, Side, Status
-from analysis.wording.selection import spread_over
+from analysis.wording.selection import spread_over, value_text
 
 _WITHOUT_VALUE = {
     Status.TOO_SMALL: "too small",
@@ -54,6 +54,9 @@ def policies_table(policies: pd.DataFrame, keys: list[str], most: int) -> Table:
         "load": lambda row: number(row["load"], 3),
         "thresholds": lambda row: _shortened(row["thresholds"]) or "see its matrix",
     }
+    if policies["collision_rate"].any():
+        columns["collisions"] = lambda row: f"{100 * row['collision_rate']:.3g}%"
+        columns["thresholds"] = columns.pop("thresholds")
     return _table("Policies", policies, keys, columns, most, "policies.csv")
 
 
@@ -84,7 +87,7 @@ def accuracy_table(results: Results, most: int) -> Table:
         "measured decay": lambda row: number(row["measured_decay_rate"]),
     }
     title = "How far LD is off (decay rates are per period)"
-    checked = results.accuracy[results.accuracy["reference"] != ""]
+    checked = results.accuracy[results.accuracy["ld_is"] != Side.UNCHECKED]
     return _table(title, checked, results.info["sweep"], columns, most, "accuracy.csv")
 
 
@@ -101,7 +104,7 @@ def delay_table(results: Results, most: int) -> Table:
 
 
 def capacity_table(rows: pd.DataFrame, target: float, period: float | None) -> Table:
-    keys = [key for key in rows.columns if "." in key]
+    keys = [key for key in rows.columns if key.startswith(("link", "arrivals"))]
     columns = _policy_and_delay(period) | {
         "method": lambda row: row["method"],
         "scale": lambda row: number(row["scale"], 5),
@@ -129,7 +132,7 @@ def _table(
 ) -> Table:
     shown = _some_points(source, most)
     rows = [
-        [*(f"{row[key]:g}" for key in keys), *(cell(row) for cell in columns.values())]
+        [*(value_text(row[key]) for key in keys), *(cell(row) for cell in columns.values())]
         for row in shown.to_dict("records")
     ]
     kept, points = shown["point"].nunique(), source["point"].nunique()

@@ -1,59 +1,103 @@
-"""Each period and packet of a compiled run, for a recorder. Slot by slot, so only on demand."""
+"""The FIFO queue, served slot by slot: slower, but it sees each packet and each part of one."""
 
 import numpy as np
 
+from sim.channel_by_channel import Stops
 from sim.compiled import kernel
-from sim.delays import Recorder
+from sim.delays import DelayLog, Recorder, tell_periods
 from sim.fast.sampling import Block
+from sim.link import Link
 from sim.numeric import Ints
-from sim.scenario import Scenario
 
 _SLOTS_PER_PIECE = 1 << 17
 
 
-class Detail:
-    """Replays the blocks that the queue is given, and tells the recorder what happens."""
+class DetailedQueue:
+    """Like `Queue`, and it tells a recorder what happens. `backlog` is in parts of a packet."""
 
-    def __init__(self, scenario: Scenario, sensed: Ints, idle: Ints, recorder: Recorder) -> None:
-        self._link, self._warmup = scenario.link, scenario.warmup
-        self._sensed, self._idle = sensed, idle
-        self._recorder = recorder
-        self._period = 0
+    def __init__(self, link: Link, measured_from: int, recorder: Recorder | None) -> None:
+        self.period = 0
+        self._link, self._measured_from, self._recorder = link, measured_from, recorder
         self._waiting = np.empty((0, 2), dtype=np.int64)
+        self._counts = np.zeros(1, dtype=np.int64)
+        self.backlog = 0
 
-    def advance(self, arrivals: Block, leaves: Block) -> None:
-        piece = max(1, _SLOTS_PER_PIECE // self._link.slots)
+    def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
+        # A piece costs as much as the batches that wait, so it grows with them.
+        piece = max(1, max(_SLOTS_PER_PIECE, len(self._waiting)) // self._link.slots)
         for start in range(0, len(arrivals), piece):
-            self._record(arrivals[start : start + piece], leaves[start : start + piece])
+            own = Stops(*(column[leaves[start : start + piece]] for column in stops))
+            self._serve(arrivals[start : start + piece].astype(np.int64), own)
 
-    def _record(self, arrivals: Block, leaves: Block) -> None:
-        period = self._period + np.arange(len(arrivals))
-        sensed, idle = self._sensed[leaves], self._idle[leaves]
-        self._recorder.periods(period, arrivals.astype(np.int64), sensed, idle)
-        batches = np.concatenate([self._waiting, np.column_stack([period, arrivals])[arrivals > 0]])
-        rate = self._link.rate(idle)
-        rows, gone = _departures(batches, sensed, rate, self._period, self._link.slots)
-        self._recorder.packets(*rows[rows[:, 0] >= self._warmup].T)
-        self._waiting = batches[gone:]
-        self._period += len(arrivals)
+    def delay_log(self) -> DelayLog:
+        return DelayLog(self._counts, self._link.slots)
+
+    def _serve(self, arrivals: Ints, stops: Stops) -> None:
+        link, period = self._link, self.period + np.arange(len(arrivals))
+        fresh = np.column_stack([period, arrivals * link.parts])[arrivals > 0]
+        batches = np.concatenate([self._waiting, fresh])
+        rows, backlogs, gone = _departures(
+            batches,
+            arrivals,
+            stops.sensed,
+            stops.rate,
+            self.period,
+            self.backlog,
+            link.slots,
+            link.parts,
+        )
+        rows = rows[np.searchsorted(rows[:, 0], self._measured_from) :]
+        self._counts = _counted(self._counts, rows)
+        if self._recorder:
+            tell_periods(
+                self._recorder, period, arrivals, *stops[:3], -(-backlogs[:-1] // link.parts)
+            )
+            self._recorder.packets(*rows.T)
+        self._waiting, self.backlog = batches[gone:], int(backlogs[-1])
+        self.period += len(arrivals)
 
 
 @kernel
 def _departures(
-    batches: Ints, sensed: Ints, rate: Ints, first_period: int, slots: int
-) -> tuple[Ints, int]:
-    """Rows of (arrival period, delay, packets), and how many of `batches` have left."""
+    batches: Ints,
+    arrivals: Ints,
+    sensed: Ints,
+    rate: Ints,
+    first_period: int,
+    backlog: int,
+    slots: int,
+    parts: int,
+) -> tuple[Ints, Ints, int]:
+    """Rows of (arrival period, delay, packets), each period's backlog, and the batches gone."""
     rows = np.empty((len(sensed) * slots + len(batches), 3), dtype=np.int64)
+    backlogs = np.full(len(sensed) + 1, backlog)
     count = head = 0
     for t in range(len(sensed)):
         period = first_period + t
+        backlog += arrivals[t] * parts
         for slot in range(sensed[t] + 1, slots + 1):
-            room = rate[t]
-            while room and head < len(batches) and batches[head, 0] <= period:
-                sent = min(room, batches[head, 1])
-                rows[count] = batches[head, 0], (period - batches[head, 0]) * slots + slot, sent
-                count += 1
+            room = min(rate[t], backlog)
+            if not room:
+                break
+            backlog -= room
+            while room:
+                born, left = batches[head, 0], batches[head, 1]
+                sent = min(room, left)
+                done = (left + parts - 1) // parts - (left - sent + parts - 1) // parts
+                rows[count] = born, (period - born) * slots + slot, done
+                count += done > 0
                 room -= sent
                 batches[head, 1] -= sent
-                head += batches[head, 1] == 0
-    return rows[:count], head
+                head += sent == left
+        backlogs[t + 1] = backlog
+    return rows[:count], backlogs, head
+
+
+@kernel
+def _counted(counts: Ints, rows: Ints) -> Ints:
+    for row in range(len(rows)):
+        delay = rows[row, 1]
+        if delay >= len(counts):
+            counts = np.concatenate((counts, np.zeros(delay + 1, dtype=np.int64)))
+        counts[delay] += rows[row, 2]
+    return counts

@@ -1,81 +1,70 @@
-"""Feeds blocks of arrivals and leaves to the queue: warm-up, measurement, drain."""
+"""Feeds blocks of arrivals and of service to the queue: warm-up, measurement, drain."""
 
 from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
-from numpy.random import Generator
 
 from sim.arrivals import Arrivals
+from sim.channel_by_channel import Stops
+from sim.channel_models import beyond_theory, service_states
 from sim.delays import DelayLog, Recorder
-from sim.fast.detail import Detail
+from sim.fast.detail import DetailedQueue
 from sim.fast.queue import Queue
-from sim.fast.sampling import BLOCK, Block, arrival_blocks, index_blocks
-from sim.numeric import Ints
-from sim.scenario import Scenario, stopping_nodes
+from sim.fast.sampling import BLOCK, Block, arrival_blocks, leaf_blocks
+from sim.scenario import Scenario
 from sim.service import service_law
+
+_MOST_STATES_TO_TABULATE = 64
+"""Past this, the tables of a chain leave the processor's cache."""
 
 
 def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
     """Run the scenario, and return the delays of its measured packets.
 
-    From a seed it draws the stopping leaf rather than each channel, so its sample path differs
-    from the SimPy model's. From the same given arrivals and channel states the two are identical.
+    From a seed its sample path differs from the SimPy model's. From the same given arrivals and
+    channel states, and the same seed for whatever else is drawn, the two are identical.
     """
-    arrival_stream, channel_stream = scenario.streams()
-    sensed, idle, leaf_blocks = _service(scenario, channel_stream)
-    capacity = scenario.link.capacity(sensed, idle)
-    queue = Queue(scenario.link, sensed, idle, scenario.warmup)
-    detail = Detail(scenario, sensed, idle, recorder) if recorder else None
-    arrivals, leaves = _Tap(_arrivals(scenario, arrival_stream)), _Tap(leaf_blocks)
-
-    def advance(packets: Block, served_by: Block) -> None:
-        queue.advance(packets, served_by)
-        if detail:
-            detail.advance(packets, served_by)
-
+    link, batches = scenario.link, _arrivals(scenario)
+    table, service = _service(scenario)
+    queue: Queue | DetailedQueue
+    if recorder or link.parts > 1:
+        queue = DetailedQueue(link, scenario.warmup, recorder)
+    else:
+        queue = Queue(link, scenario.warmup, table)
+    arrivals, (stops, leaves) = next(batches), next(service)
     for end in (scenario.warmup, scenario.arrival_periods):
         while queue.period < end:
-            advance(arrivals.take(end - queue.period), leaves.take(end - queue.period))
+            arrivals = arrivals if len(arrivals) else next(batches)
+            stops, leaves = (stops, leaves) if len(leaves) else next(service)
+            size = min(end - queue.period, len(arrivals), len(leaves))
+            queue.advance(arrivals[:size], stops, leaves[:size])
+            arrivals, leaves = arrivals[size:], leaves[size:]
     while queue.backlog:
-        served_by = leaves.take(queue.backlog)
-        served_by = served_by[: np.searchsorted(capacity[served_by].cumsum(), queue.backlog) + 1]
-        advance(np.zeros_like(served_by), served_by)
+        stops, leaves = (stops, leaves) if len(leaves) else next(service)
+        room = stops.capacity(link)[leaves[: queue.backlog]].cumsum()
+        size = min(int(np.searchsorted(room, queue.backlog)) + 1, len(room))
+        queue.advance(np.zeros_like(leaves[:size]), stops, leaves[:size])
+        leaves = leaves[size:]
     return queue.delay_log()
 
 
-class _Tap:
-    """Hands out a stream of blocks in pieces. Two taps that are asked alike stay in step."""
-
-    def __init__(self, blocks: Iterator[Block]) -> None:
-        self._blocks = blocks
-        self._rest: Block = np.empty(0, dtype=np.int32)
-
-    def take(self, at_most: int) -> Block:
-        if not len(self._rest):
-            self._rest = next(self._blocks)
-        piece, self._rest = self._rest[:at_most], self._rest[at_most:]
-        return piece
+def _arrivals(scenario: Scenario) -> Iterator[Block]:
+    if isinstance(counts := scenario.arrivals, Arrivals):
+        return arrival_blocks(counts, scenario.stream("arrivals"))
+    return (counts[start : start + BLOCK].astype(np.int32) for start in count(step=BLOCK))
 
 
-def _arrivals(scenario: Scenario, rng: Generator) -> Iterator[Block]:
-    if isinstance(scenario.arrivals, Arrivals):
-        return arrival_blocks(scenario.arrivals, rng)
-    return _looped(scenario.arrivals)
+def _service(scenario: Scenario) -> tuple[Stops | None, Iterator[tuple[Stops, Block]]]:
+    """Blocks of service, as each period's index into some stops; and those, if they never change.
 
-
-def _service(scenario: Scenario, rng: Generator) -> tuple[Ints, Ints, Iterator[Block]]:
-    """The leaves that can occur, as (sensed, idle), and each period's index into them."""
-    if scenario.channel_states is None:
-        law = service_law(scenario.link, scenario.policy)
-        return law.sensed, law.idle, index_blocks(law.probability, rng)
-    sensed, idle = stopping_nodes(scenario.policy, scenario.channel_states)
-    width = scenario.link.channels + 1
-    nodes, leaf_of_period = np.unique(sensed * width + idle, return_inverse=True)
-    return nodes // width, nodes % width, _looped(leaf_of_period)
-
-
-def _looped(values: Ints) -> Iterator[Block]:
-    padded = np.resize(values.astype(np.int32), len(values) + BLOCK)
-    for start in count(step=BLOCK):
-        yield padded[start % len(values) :][:BLOCK]
+    Where the link is a small chain, a period's leaf is drawn at once, not channel by channel.
+    """
+    link = scenario.link
+    is_small = not beyond_theory(link) and service_states(link) <= _MOST_STATES_TO_TABULATE
+    if scenario.channel_states is None and is_small:
+        law = service_law(link, scenario.policy)
+        table = Stops(law.sensed, law.idle, law.usable, law.rate)
+        return table, ((table, leaves) for leaves in leaf_blocks(law, scenario.stream("channels")))
+    blocks = scenario.sensed_periods()
+    return None, ((stops, np.arange(len(stops.rate), dtype=np.int32)) for stops in blocks)

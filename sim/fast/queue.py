@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.channel_by_channel import Stops
 from sim.compiled import kernel
 from sim.delays import DelayLog
 from sim.fast.sampling import BLOCK, Block
@@ -25,46 +26,52 @@ class _Leaves(NamedTuple):
 
 
 class Queue:
-    """The buffer and its delay histogram. A period's service is an index into the leaves."""
+    """The buffer and its delay histogram. A period's service is an index into some stops.
 
-    def __init__(self, link: Link, sensed: Ints, idle: Ints, measured_from: int) -> None:
+    `table` holds the stops if they are always the same.
+    """
+
+    def __init__(self, link: Link, measured_from: int, table: Stops | None) -> None:
         self.period = 0
         self.backlog = 0
-        self._slots = link.slots
+        self._link, self._slots = link, link.slots
         self._measured_from = measured_from
-        self._leaves = _Leaves(sensed, np.maximum(link.rate(idle), 1), link.capacity(sensed, idle))
+        self._table = table and self._leaves(table)
         self._steps = np.zeros(link.slots + 3, dtype=np.int64)
         # Most packets leave in their own period. Where the places are few, those runs are only
         # tallied by their ends, and turned into delays once.
-        places = np.concatenate([[0], np.cumsum(self._leaves.capacity + 1)])
+        places = np.cumsum(np.append(0, self._table.capacity + 1) if self._table else [0])
         self._first_place = places[:-1]
         self._tally = np.zeros(places[-1] if places[-1] <= _MOST_TALLIES else 0, dtype=np.int64)
         # The batches that outlast their own period: when they came, and the packets left.
         self._born, self._left = np.empty((2, 2 * BLOCK), dtype=np.int64)
         self._head = self._tail = 0
 
-    def advance(self, arrivals: Block, leaves: Block) -> None:
+    def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
         """Run some periods, which lie either all in the warm-up or all after it."""
         self._make_room(len(arrivals))
-        counters = (self._tally, self._steps)
+        table, counters = self._table or self._leaves(stops), (self._tally, self._steps)
         if self.period < self._measured_from:
             counters = (self._tally.copy(), self._steps.copy())
         waiting = (self._born, self._left)
         self.backlog, self._tail = _serve_new_batches(
-            *self._leaves, self._first_place, *counters, *waiting,
+            *table, self._first_place, *counters, *waiting,
             arrivals, leaves, self.period, self.backlog, self._tail,
         )  # fmt: skip
         self._steps, self._head = _serve_leftovers(
-            *self._leaves, self._slots, self._steps, *waiting,
+            *table, self._slots, self._steps, *waiting,
             leaves, self.period, self._measured_from, self._head, self._tail,
         )  # fmt: skip
         self.period += len(arrivals)
 
     def delay_log(self) -> DelayLog:
         steps = self._steps.copy()
-        if len(self._tally):
-            _add_tallies(*self._leaves, self._first_place, self._tally, steps)
+        if self._table and len(self._tally):
+            _add_tallies(*self._table, self._first_place, self._tally, steps)
         return DelayLog(np.cumsum(steps), self._slots)
+
+    def _leaves(self, stops: Stops) -> _Leaves:
+        return _Leaves(stops.sensed, np.maximum(stops.rate, 1), stops.capacity(self._link))
 
     def _make_room(self, batches: int) -> None:
         waiting = slice(self._head, self._tail)

@@ -16,6 +16,7 @@ from sim.arrivals import Arrivals
 from sim.batches import CARRY_UNIT, Fluid
 from sim.compiled import kernel
 from sim.numeric import Floats, Ints
+from sim.service import ServiceLaw
 
 BLOCK = 32_768
 """Periods a block: small enough to stay in the processor's cache. It shapes the random stream."""
@@ -53,12 +54,17 @@ def arrival_blocks(arrivals: Arrivals, rng: Generator) -> Iterator[Block]:
         yield packets
 
 
-def index_blocks(probability: Floats, rng: Generator) -> Iterator[Block]:
-    """Independent draws of an index. Each block overwrites the last."""
-    law = _tabulate([(np.arange(len(probability)), probability)])
-    only_law, drawn = np.zeros((2, BLOCK), dtype=np.int32)
+def leaf_blocks(service: ServiceLaw, rng: Generator) -> Iterator[Block]:
+    """The leaf of each period, from a stationary start. Each block overwrites the last."""
+    leaves = _tabulate([(np.arange(len(row)), row) for row in service.given])
+    states, drawn = np.zeros((2, BLOCK), dtype=np.int32)
+    if has_states := service.states > 1:
+        steps = _tabulate([(np.arange(service.states), row) for row in service.transition.matrix])
+        state = int(rng.choice(service.states, p=service.stationary))
     while True:
-        _draw(*law, _buckets(rng), rng, only_law, drawn)
+        if has_states:
+            state = _walk(*steps, _buckets(rng), rng, state, leaves.outcome, states, drawn)
+        _draw(*leaves, _buckets(rng), rng, states, drawn)
         yield drawn
 
 

@@ -1,0 +1,64 @@
+"""From the sections of a config to the model's types."""
+
+from analysis.config.schema import ArrivalsSection, LinkSection, SensingSection
+from analysis.readers.quantities import decibels, seconds
+from sim import Arrivals, Link, ModelError, Sensing
+
+
+def link_of(section: LinkSection, period: float | None) -> Link:
+    """`period` is in seconds."""
+    busy = section.mean_busy
+    spells = None if busy is None else _in_periods(busy, period)
+    slots = section.channels if section.slots is None else section.slots
+    try:
+        sensing = _sensing(section.sensing or SensingSection(), period and period / max(slots, 1))
+    except ModelError as error:
+        raise ModelError(str(error), "sensing", *error.field) from None
+    return Link(
+        section.channels,
+        section.p_idle,
+        slots=section.slots,
+        packets_per_slot=section.packets_per_slot,
+        regimes=dict(section.regimes) if section.regimes else None,
+        memory=section.memory,
+        mean_busy=spells,
+        order=section.order or "fixed",
+        sensing=sensing,
+    )
+
+
+def arrivals_of(section: ArrivalsSection) -> Arrivals:
+    if section.batch_step > 1 and isinstance(section.batch, str):
+        raise ModelError("this applies to pmfs only: remove it, and use scale", "batch_step")
+    scale = section.scale * section.batch_step
+    return Arrivals(section.transition, section.rates, batch=section.batch, scale=scale)
+
+
+def _in_periods(
+    spells: float | str | list[float | str], period: float | None
+) -> float | list[float]:
+    def one(spell: float | str) -> float:
+        if not isinstance(spell, str):
+            return spell
+        if period is None:
+            raise ModelError(
+                f"{spell} is a time: set link.period, or write it in periods", "mean_busy"
+            )
+        return seconds(spell) / period
+
+    return list(map(one, spells)) if isinstance(spells, list) else one(spells)
+
+
+def _sensing(section: SensingSection, slot_seconds: float | None) -> Sensing:
+    if section.snr is None and section.sample_rate is None:
+        return Sensing(section.false_alarm or 0, section.missed_detection or 0)
+    if section.false_alarm is not None:
+        raise ModelError("the detector sets this: remove it, or snr and sample_rate", "false_alarm")
+    if section.snr is None or section.sample_rate is None or section.missed_detection is None:
+        raise ModelError(
+            "an energy detector needs snr, sample_rate and missed_detection: add the rest"
+        )
+    if not slot_seconds:
+        raise ModelError("an energy detector needs the length of a slot: set link.period")
+    samples = slot_seconds * section.sample_rate
+    return Sensing.of_energy_detector(decibels(section.snr), samples, section.missed_detection)

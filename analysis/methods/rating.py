@@ -1,0 +1,27 @@
+"""What is known of a policy at a point before any tail is estimated."""
+
+import math
+
+from analysis.methods.job import Point, RatedPolicy
+from analysis.theory import Exponent, ld_exponent
+from analysis.theory.ld import relaxation_time
+from analysis.theory.sampled import sampled_service
+from sim import Policy, service_law
+from sim.channel_models import beyond_theory
+
+
+def rate(point: Point, policy: Policy) -> RatedPolicy:
+    link, arrivals, relaxation = point.link, point.arrivals, 0.0
+    if beyond_theory(link):
+        sample = sampled_service(link, policy)
+        exponent, means = Exponent(0.0, arrivals.mean), (sample.mean, sample.collision_rate)
+        if arrivals.mean < sample.mean:
+            exponent, relaxation = Exponent(math.nan, math.nan), sample.relaxation(arrivals)
+    else:
+        service = service_law(link, policy)
+        exponent, means = ld_exponent(arrivals, service), (service.mean, service.collision_rate)
+        if 0 < exponent.theta < math.inf:
+            relaxation = relaxation_time(arrivals, service, exponent.theta)
+    if exponent.theta != 0:
+        relaxation = max(relaxation, link.correlation_time)
+    return RatedPolicy(link, policy, exponent, relaxation, *means)

@@ -1,0 +1,117 @@
+"""Searches for links on which (k, s) does not tell the whole story, by trying policies in turn."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import Protocol
+
+import numpy as np
+
+from analysis.theory.ld import is_bounded, ld_exponent, service_log_mgf
+from analysis.theory.perron import MOST_STATES_FOR_EIG
+from sim import Arrivals, Link, Policy, service_law
+from sim.channel_models import service_states
+from sim.leaves import work_of
+from sim.numeric import Bools
+
+MOST_CHANNELS_TO_TRY_ALL = 4
+BUDGET_SECONDS = 30
+"""Nominal, by `seconds_to_rate`: the count of policies tried never depends on the machine."""
+
+_CLEARLY = 1e-11
+
+
+class Leader(Protocol):
+    """The best policy so far, by some measure."""
+
+    policy: Policy
+
+    def offer(self, policy: Policy) -> bool:
+        """Take it if it is better, and say so."""
+
+
+class LargestTheta:
+    """Between unstable policies, or without `arrivals`, the larger mean service wins."""
+
+    def __init__(self, link: Link, arrivals: Arrivals | None, policy: Policy) -> None:
+        self._link, self._arrivals = link, arrivals
+        self.policy, self.theta, self._merit = policy, 0.0, -math.inf
+        self.offer(policy)
+
+    def offer(self, policy: Policy) -> bool:
+        """A root lies beyond θ* exactly when Λ_S(−θ*) is lower, so only winners need their own."""
+        if self.theta == math.inf:
+            return False
+        service = service_law(self._link, policy)
+        merit = -service_log_mgf(service, -self.theta) if self.theta else service.mean
+        if merit <= self._merit * (1 + _CLEARLY) and not (
+            self._arrivals and is_bounded(self._arrivals, service)
+        ):
+            return False
+        self.policy = policy
+        self.theta = ld_exponent(self._arrivals, service).theta if self._arrivals else 0.0
+        has_root = 0 < self.theta < math.inf
+        self._merit = -service_log_mgf(service, -self.theta) if has_root else service.mean
+        return True
+
+
+def seconds_to_rate(link: Link) -> float:
+    """Roughly, for one policy."""
+    states = service_states(link)
+    solving = 5e-3 + 1e-5 * states if states > MOST_STATES_FOR_EIG else 1e-6 * states**2
+    return 4e-4 + solving + 2e-8 * states * work_of(link.channels, link.sensing)
+
+
+def best_of(leader: Leader, policies: Iterable[Policy]) -> Policy:
+    for policy in policies:
+        leader.offer(policy)
+    return leader.policy
+
+
+def climb(leader: Leader, tries: float, seen: set[Policy] | None = None) -> Policy:
+    """Flip single nodes while that helps, for at most so many `tries`. Those `seen` cost none."""
+    seen = set() if seen is None else seen
+    most, has_moved = len(seen) + tries, True
+    seen.add(leader.policy)
+    while has_moved:
+        has_moved = False
+        for node in _nodes_to_flip(leader.policy):
+            if len(seen) > most:
+                return leader.policy
+            if (candidate := flipped(leader.policy, node)) not in seen:
+                seen.add(candidate)
+                has_moved |= leader.offer(candidate)
+    return leader.policy
+
+
+def flipped(policy: Policy, *nodes: tuple[int, int]) -> Policy:
+    matrix = policy.matrix.copy()
+    for node in nodes:
+        matrix[node] = not matrix[node]
+    return Policy(matrix)
+
+
+def all_policies(channels: int) -> Iterator[Policy]:
+    """One matrix for each policy, as those that differ only at unreachable nodes are the same."""
+
+    def completed(matrix: Bools, k: int, reached: set[int]) -> Iterator[Policy]:
+        if k == channels or not reached:
+            yield Policy(matrix)
+            return
+        nodes = sorted(reached)
+        for stops in product((True, False), repeat=len(nodes)):
+            own = matrix.copy()
+            own[k, nodes] = stops
+            onward = {s + more for s in nodes if not own[k, s] for more in (0, 1)}
+            yield from completed(own, k + 1, onward)
+
+    # Unreachable nodes stop unless s = 0, so that a policy has thresholds wherever it can.
+    return completed(np.tile(np.arange(channels) > 0, (channels, 1)), 0, {0})
+
+
+def _nodes_to_flip(policy: Policy) -> list[tuple[int, int]]:
+    """The reachable ones; first the edge between sensing and stopping, where gains mostly lie."""
+    stops = np.pad(policy.matrix, (0, 1), constant_values=True)
+    on_edge = policy.matrix | stops[1:, :-1] | stops[1:, 1:]
+    nodes = [np.argwhere(policy.reachable & where) for where in (on_edge, ~on_edge)]
+    return [(k, s) for k, s in np.vstack(nodes).tolist()]

@@ -1,0 +1,127 @@
+"""Any link, simulated channel by channel in compiled blocks: where sensing stops in each period.
+
+Regimes, errors and orders take one uniform number from their streams wherever the SimPy model
+does, so from the same channel states and seed the two engines agree.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from sim.compiled import kernel
+from sim.link import Link, capacity
+from sim.numeric import Bools, Floats, Ints
+from sim.policy import Policy
+
+_READINGS_PER_BLOCK = 1 << 16
+_NO_PICKS = np.empty((0, 0))
+
+
+class Stops(NamedTuple):
+    """Places where sensing stops, as in `ServiceLaw`."""
+
+    sensed: Ints
+    idle: Ints
+    usable: Ints
+    rate: Ints
+
+    def capacity(self, link: Link) -> Ints:
+        """In parts of a packet."""
+        return capacity(self.rate, self.sensed, link.slots)
+
+
+def stops_of_periods(
+    link: Link,
+    policy: Policy,
+    stream: Callable[[str], Generator],
+    periods: int,
+    channel_states: Bools | None = None,
+    readings: Bools | None = None,
+) -> Iterator[Stops]:
+    """Given channel states and readings start again when they run out."""
+    size = max(_READINGS_PER_BLOCK // link.channels, 1)
+    channels, errors, shuffles = map(stream, ("channels", "errors", "order"))
+    chance, order = link.chance_of_idle(), np.arange(link.channels)
+    paths, last, sensing = _regime_blocks(link, stream("regimes"), size), None, link.sensing
+    for start in range(0, periods, size):
+        regimes = next(paths)[: periods - start]
+        shape, rows = (len(regimes), link.channels), np.arange(start, start + len(regimes))
+        if channel_states is not None:
+            is_idle = channel_states.take(rows % len(channel_states), axis=0)
+        else:
+            if last is None:
+                last = channels.random(link.channels) < link.spectrum.p_idle[regimes[0]]
+            is_idle = _evolve(chance, regimes, channels.random(shape), last)
+        reads_idle = is_idle
+        if readings is not None:
+            reads_idle = readings.take(rows % len(readings), axis=0)
+        elif not sensing.is_perfect:
+            luck = errors.random(shape)
+            reads_idle = np.where(
+                is_idle, luck >= sensing.false_alarm, luck < sensing.missed_detection
+            )
+        picks = shuffles.random(shape) if link.order == "random" else _NO_PICKS
+        reorders = link.order == "last_idle_first"
+        sensed, idle, usable = _sense(policy.matrix, is_idle, reads_idle, order, picks, reorders)
+        yield Stops(sensed, idle, usable, link.rate(usable, regimes))
+
+
+def _regime_blocks(link: Link, rng: Generator, size: int) -> Iterator[Ints]:
+    """From the steady state."""
+    spectrum, path = link.spectrum, np.zeros(size, dtype=np.int64)
+    laws = np.cumsum([*spectrum.transition, spectrum.stationary], axis=1)
+    before = spectrum.regimes
+    while True:
+        if spectrum.regimes > 1:
+            path = _walk(laws / laws[:, -1:], before, rng.random(size))
+            before = int(path[-1])
+        yield path
+
+
+@kernel
+def _walk(cumulative: Floats, state: int, uniforms: Floats) -> Ints:
+    path = np.empty(len(uniforms), dtype=np.int64)
+    for t in range(len(path)):
+        path[t] = state = np.searchsorted(cumulative[state], uniforms[t], side="right")
+    return path
+
+
+@kernel
+def _evolve(chance: Floats, regimes: Ints, uniforms: Floats, last: Bools) -> Bools:
+    is_idle = np.empty(uniforms.shape, dtype=np.bool_)
+    for t in range(len(regimes)):
+        regime = np.uint64(regimes[t])
+        for n in range(len(last)):
+            is_idle[t, n] = last[n] = uniforms[t, n] < chance[regime, np.uint8(last[n]), n]
+    return is_idle
+
+
+@kernel
+def _sense(
+    stops: Bools, is_idle: Bools, reads_idle: Bools, order: Ints, picks: Floats, reorders: bool
+) -> tuple[Ints, Ints, Ints]:
+    """Unsigned counters spare numba's test for a negative index."""
+    found = np.empty((3, len(is_idle)), dtype=np.int64)
+    channels, one = np.uint64(len(order)), np.uint64(1)
+    busy = np.empty_like(order)
+    for t in range(len(is_idle)):
+        k = s = usable = np.uint64(0)
+        while k < channels and not stops[k, s]:
+            if len(picks):
+                other = k + np.uint64(picks[t, k] * (channels - k))
+                order[k], order[other] = order[other], order[k]
+            channel = np.uint64(order[k])
+            if reorders:  # written to both groups, and kept by the one whose count then grows
+                order[s] = busy[k - s] = channel
+            s += np.uint64(reads_idle[t, channel])
+            usable += np.uint64(reads_idle[t, channel] & is_idle[t, channel])
+            k += one
+        if reorders and s < k:
+            for n in range(channels - k):
+                order[s + np.uint64(n)] = order[k + np.uint64(n)]
+            for n in range(k - s):
+                order[channels - k + s + np.uint64(n)] = busy[n]
+        found[0, t], found[1, t], found[2, t] = k, s, usable
+    return found[0], found[1], found[2]

@@ -1,0 +1,63 @@
+"""The links that theory can do. Each model turns a link and a policy into a chain of states.
+
+A model is a module with two functions: `states(link)`, which is 0 where it does not apply, and
+`chain(link, policy)`, which gives the transition and the leaves in each state. States are numbered
+regime by regime. A new model is such a module, and a line in this table.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+from sim.errors import OutOfReachError
+from sim.leaves import work_of
+from sim.link import Link
+
+MAX_SERVICE_STATES = 4096
+
+_MOST_WORK = 2e8
+_MOST_CHANNELS_WITH_MEMORY = 100
+"""Past this, the chance that all are busy, which can decide θ*, may underflow."""
+_MODELS = [
+    import_module(f"{__name__}.{name}")
+    for name in (
+        "memoryless",
+        "fixed_order",
+        "random_order",
+        "last_idle_first",
+    )
+]
+
+
+def model_of(link: Link) -> ModuleType:
+    """Raises `OutOfReachError` for a link that can only be simulated."""
+    if beyond_theory(link):
+        raise only_simulated(link)
+    return next(model for model in _MODELS if model.states(link))
+
+
+def only_simulated(link: Link) -> OutOfReachError:
+    return OutOfReachError(beyond_theory(link), "simulated_only", instead="fast or simpy")
+
+
+def service_states(link: Link) -> int:
+    """The states of its chain, transient ones included; 0 if no model applies."""
+    return next(filter(None, (model.states(link) for model in _MODELS)), 0)
+
+
+def beyond_theory(link: Link) -> str:
+    """Why the link can only be simulated, if so."""
+    states = service_states(link)
+    if not states and link.has_equal_channels:
+        return f"no theory covers order {link.order} with both memory and sensing errors"
+    if not states:
+        return f"no theory covers order {link.order} on channels that differ"
+    if states > MAX_SERVICE_STATES:
+        count = f"{states:,}" if states < 1e9 else f"over 2^{states.bit_length() - 1}"
+        return (
+            f"these channels make {count} service states, past the limit of "
+            f"{MAX_SERVICE_STATES:,} for theory"
+        )
+    is_too_wide = link.has_memory and link.channels > _MOST_CHANNELS_WITH_MEMORY
+    if is_too_wide or states * work_of(link.channels, link.sensing) > _MOST_WORK:
+        return f"{link.channels:,} channels of this kind are too many for theory"
+    return ""

@@ -1,0 +1,31 @@
+"""Like channels with memory, sensed without errors, those last seen idle first.
+
+The state is the regime and the channels' states in sensing order. It fixes where sensing stops,
+and so the next order. The chain therefore depends on the policy.
+"""
+
+import numpy as np
+
+from sim.channel_models import fixed_order
+from sim.leaves import Leaves
+from sim.link import Link
+from sim.policy import Policy
+from sim.transition import Onto, Transition
+
+
+def states(link: Link) -> int:
+    applies = (
+        link.order == "last_idle_first" and link.has_equal_channels and link.sensing.is_perfect
+    )
+    return link.spectrum.regimes * 2**link.channels if applies else 0
+
+
+def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
+    step, leaves = fixed_order.chain(link, policy)
+    leaf = leaves.log_probability.argmax(axis=1)
+    sensed, idle, channels = leaves.sensed[leaf], leaves.idle[leaf], link.channels
+    regime, bits = np.divmod(np.arange(step.states), 2**channels)
+    found_idle = (2**idle - 1) << (channels - idle)
+    not_sensed = bits % 2 ** (channels - sensed) << (sensed - idle)
+    reorder = Onto(regime * 2**channels + found_idle + not_sensed, step.states)
+    return Transition(step.states, (reorder, *step.factors)), leaves

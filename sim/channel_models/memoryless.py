@@ -1,0 +1,18 @@
+"""Channels that are drawn afresh each period. The state is the regime."""
+
+from sim.leaves import Leaves, leaves_of
+from sim.link import Link
+from sim.policy import Policy
+from sim.transition import Along, Transition
+
+
+def states(link: Link) -> int:
+    """Among like channels without a past, the order makes no difference."""
+    applies = not link.has_memory and (link.order == "fixed" or link.has_equal_channels)
+    return link.spectrum.regimes if applies else 0
+
+
+def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
+    spectrum = link.spectrum
+    transition = Transition(spectrum.regimes, (Along(spectrum.transition[None]),))
+    return transition, leaves_of(policy, spectrum.p_idle, link.sensing)

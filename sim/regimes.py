@@ -1,0 +1,98 @@
+"""Hidden regimes of the spectrum, which make channels busy together and for long spells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sim.errors import ModelError
+from sim.markov import Rows, recurrent_states, stationary_law, transition_matrix
+from sim.numeric import Floats, as_typed, frozen, non_negative, probabilities
+
+__all__ = ["Regimes"]
+
+_AGREES = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """A chain that takes one step a period, unseen by the radio.
+
+    `p_idle[e]` is one probability for all channels in regime e, or one for each. If given,
+    `packets_per_slot[e]` is c there, and may be 0. A `Link` checks them, and holds them as arrays.
+    """
+
+    transition: Rows
+    p_idle: Sequence[Any] | np.ndarray
+    packets_per_slot: Sequence[float] | np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Checked regimes, without the transient ones: `p_idle[e, n]`, and c in each if it varies."""
+
+    transition: Floats
+    p_idle: Floats
+    packets_per_slot: Floats | None = None
+
+    @classmethod
+    def steady(cls, p_idle: Floats) -> "Spectrum":
+        return cls(np.ones((1, 1)), frozen(p_idle[None]))
+
+    @classmethod
+    def of(cls, regimes: Regimes, channels: int, notices: list[str]) -> "Spectrum":
+        transition = transition_matrix(regimes.transition, notices)
+        rows, rates = as_typed(regimes.p_idle), regimes.packets_per_slot
+        rates = None if rates is None else non_negative(rates, "packets_per_slot")
+        for field, given in (("p_idle", rows), ("packets_per_slot", rates)):
+            count = len(given) if isinstance(given, list | np.ndarray) else 1
+            if given is not None and (count != len(transition) or np.isscalar(given)):
+                raise ModelError(
+                    f"{count} entries for {len(transition)} regimes: give a list with one a regime",
+                    field,
+                )
+        p_idle = [
+            probabilities(row, channels, "idle probabilities", "p_idle", regime)
+            for regime, row in enumerate(rows)
+        ]
+        kept = recurrent_states(transition, notices)
+        return cls(
+            frozen(transition[np.ix_(kept, kept)]),
+            frozen(np.array(p_idle)[kept]),
+            None if rates is None else rates[kept],
+        )
+
+    @property
+    def regimes(self) -> int:
+        return len(self.transition)
+
+    @cached_property
+    def stationary(self) -> Floats:
+        return frozen(stationary_law(self.transition))
+
+    @property
+    def idle_share(self) -> Floats:
+        """Each channel's, in the long run. One that never varies keeps its value exactly."""
+        return np.clip(self.stationary @ self.p_idle, self.p_idle.min(0), self.p_idle.max(0))
+
+    def shifted_to(self, shares: Floats) -> "Spectrum":
+        """With each channel's logits shifted alike in all regimes, to give that long-run share."""
+        is_off = np.abs(self.idle_share - shares) > _AGREES
+        least, most = self.stationary @ (self.p_idle == 1), self.stationary @ (self.p_idle > 0)
+        for channel in np.flatnonzero(is_off & ((shares < least - 1e-9) | (shares > most + 1e-9))):
+            raise ModelError(
+                f"the regimes cannot make channel {channel} (counting from 0) idle a share "
+                f"{shares[channel]:g} of the time, since their 0s and 1s stay: use "
+                f"{least[channel]:.6g} to {most[channel]:.6g}, or remove p_idle",
+                "p_idle",
+            )
+        with np.errstate(divide="ignore", over="ignore"):
+            logits = np.log(self.p_idle) - np.log1p(-self.p_idle)
+            shift = np.zeros(len(shares))
+            for step in 1024 * 0.5 ** np.arange(64):
+                found = self.stationary @ (1 / (1 + np.exp(-logits - shift)))
+                shift += np.where((found < shares) | (shares >= most - 1e-12), step, -step)
+            shifted = np.where(is_off, 1 / (1 + np.exp(-logits - shift)), self.p_idle)
+        return Spectrum(self.transition, frozen(shifted), self.packets_per_slot)

@@ -1,0 +1,87 @@
+"""A transition matrix kept as a product of simple factors, which is quick to apply when large."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sim.numeric import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Along:
+    """Moves one coordinate of a state (group, before, this, after), by `blocks[group]`."""
+
+    blocks: Floats
+    before: int = 1
+
+    def times(self, columns: Floats, transposed: bool) -> Floats:
+        blocks = self.blocks.transpose(0, 2, 1) if transposed else self.blocks
+        shaped = columns.reshape(len(blocks), self.before, blocks.shape[1], -1)
+        return np.matmul(blocks[:, None], shaped).reshape(columns.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Onto:
+    """Sends state x to `target[x]`, which is one of `size` states."""
+
+    target: Ints
+    size: int
+    is_reversed: bool = False
+
+    def times(self, columns: Floats, transposed: bool) -> Floats:
+        return columns[self.target] if transposed == self.is_reversed else self._gather @ columns
+
+    @cached_property
+    def _gather(self) -> Any:
+        from scipy.sparse import csr_array  # slow to import, and seldom needed
+
+        count = len(self.target)
+        return csr_array((np.ones(count), (self.target, np.arange(count))), (self.size, count))
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """P, the product of `factors`. Arrays that it acts on have the state as their first axis."""
+
+    states: int
+    factors: tuple[Along | Onto, ...]
+
+    def expected(self, values: Floats) -> Floats:
+        """P·values: each state's expectation of `values` at the next one."""
+        for factor in reversed(self.factors):
+            values = factor.times(values, transposed=False)
+        return values
+
+    def moved(self, mass: Floats) -> Floats:
+        """Pᵀ·mass: where it lies one step later."""
+        for factor in self.factors:
+            mass = factor.times(mass, transposed=True)
+        return mass
+
+    @cached_property
+    def matrix(self) -> Floats:
+        return self.expected(np.eye(self.states))
+
+    def recurrent(self) -> Bools:
+        """The states that the chain keeps returning to. It must have one closed class."""
+        state = 0
+        while True:
+            ahead, behind = (self._closure(state, step) for step in (self.moved, self.expected))
+            if not (ahead & ~behind).any():
+                return ahead
+            state = int(np.argmax(ahead & ~behind))
+
+    def within(self, kept: Bools) -> "Transition":
+        """The chain on a closed class."""
+        if kept.all():
+            return self
+        into, out = (Onto(np.flatnonzero(kept), self.states, back) for back in (False, True))
+        return Transition(int(kept.sum()), (into, *self.factors, out))
+
+    def _closure(self, state: int, step: Any) -> Bools:
+        reached = np.arange(self.states) == state
+        while not reached.all() and (more := (step(reached * 1.0) > 0) & ~reached).any():
+            reached |= more
+        return reached
