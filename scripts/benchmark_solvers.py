@@ -5,18 +5,12 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from measuring import LINK, best_time, paper_arrivals, print_targets
-from systems import REFERENCE, WITH_EXACT, Case
+from measuring import LINK, best_time, paper_arrivals, print_targets, solved_tails
+from systems import WITH_EXACT, Case
 
-from analysis.optimize import optimal
 from analysis.theory import ExactDelay, rare_tail
 from analysis.threads import one_thread
-from sim import Arrivals, Link, service_law
-
-
-def solve(link: Link, arrivals: Arrivals) -> list[float]:
-    delay = ExactDelay(arrivals, service_law(link, optimal(link, arrivals)))
-    return [delay.tail(d) for d in REFERENCE["paper"]["d_max"]]
+from sim import Link
 
 
 def targets() -> Iterator[tuple[str, float, str, float]]:
@@ -25,7 +19,7 @@ def targets() -> Iterator[tuple[str, float, str, float]]:
         ("load 0.98 (rates 0, 7, …, 28)", LINK, 7 / 3, 10),
         ("W = K = 50 (rates 0, 110, …, 440)", Link(50, 0.55), 110 / 3, 10),
     ):
-        seconds = best_time(partial(solve, link, paper_arrivals(scale)))
+        seconds = best_time(partial(solved_tails, link, paper_arrivals(scale)))
         yield f"`exact`, {name} (s)", seconds, "≤", most
     yield "peak memory (MB)", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, "≤", 2000
 

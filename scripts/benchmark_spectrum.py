@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from benchmark_solvers import solve
-from measuring import ROOT, best_time, first_release, print_targets, printed_by
+from measuring import ROOT, best_time, first_release, print_targets, printed_by, solved_tails
 from systems import SPECTRUM, SpectrumCase
 
 from analysis.theory import ExactDelay
@@ -25,9 +24,10 @@ scenario = Scenario(link, optimal(LINK, arrivals), arrivals, periods=10_000_000)
 print(best_time(lambda: fast.simulate(scenario), 4))
 """
 _EXACT = """
-from benchmark_solvers import *
+from measuring import *
+from analysis.threads import one_thread
 one_thread()
-print(best_time(partial(solve, LINK, paper_arrivals()), 10))
+print(best_time(lambda: solved_tails(LINK, paper_arrivals()), 10))
 """
 
 
@@ -59,7 +59,7 @@ def solver_targets() -> Iterator[_Target]:
     p_idle = np.linspace(0.2, 0.9, 12)[:, None] + np.linspace(0.08, -0.08, 8)
     link = Link(8, slots=10, regimes=twelve_regimes(p_idle.tolist()))
     arrivals = Arrivals(sticky_chain(15, 0.9), np.linspace(0, 11, 15), batch="poisson")
-    ratio = best_time(partial(solve, link, arrivals)) / printed_by(first_release(), _EXACT)
+    ratio = best_time(partial(solved_tails, link, arrivals)) / printed_by(first_release(), _EXACT)
     yield "`exact`, 12 regimes and 15 Poisson states: time over `paper` in 1.0.0", ratio, "≤", 100
     errors, times = [], []
     for case in map(SpectrumCase, SPECTRUM):

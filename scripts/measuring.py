@@ -12,7 +12,9 @@ from tempfile import TemporaryDirectory
 
 from ruamel.yaml import YAML
 
-from sim import Arrivals, Link
+from analysis.optimize import optimal
+from analysis.theory import ExactDelay
+from sim import Arrivals, Link, service_law
 
 ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "configs" / "paper.yaml"
@@ -25,6 +27,12 @@ LINK = Link(**_CONFIG["link"])
 def paper_arrivals(scale: float = 1.0) -> Arrivals:
     """The chain of the `paper` example, whose rates are 0, 3, …, 12 at scale 1."""
     return Arrivals(**_CONFIG["arrivals"] | {"scale": scale})
+
+
+def solved_tails(link: Link, arrivals: Arrivals) -> list[float]:
+    """The policy search, the exact solution and seven delays."""
+    delay = ExactDelay(arrivals, service_law(link, optimal(link, arrivals)))
+    return [delay.tail(d) for d in (0.5, 1, 1.5, 2, 3, 5, 10)]
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
@@ -62,7 +70,7 @@ def first_release() -> Path:
 
 def printed_by(source: Path, code: str) -> float:
     """The number that some Python prints, with the dsaq in the folder `source`."""
-    paths = os.pathsep.join(map(str, [source, ROOT / "scripts", ROOT / "tests"]))
+    paths = os.pathsep.join(map(str, [source, ROOT / "scripts"]))
     command = [sys.executable, "-P", "-c", code]
     return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
 

@@ -53,7 +53,8 @@ def stops_of_periods(
         else:
             if last is None:
                 last = channels.random(link.channels) < link.spectrum.p_idle[regimes[0]]
-            is_idle = _evolve(chance, regimes, channels.random(shape), last)
+            words = np.asarray(channels.bit_generator.random_raw(shape[0] * shape[1] // 4 + 1))
+            is_idle = _evolve(chance, regimes, words.view(np.uint16), channels, last)
         reads_idle = is_idle
         if readings is not None:
             reads_idle = readings.take(rows % len(readings), axis=0)
@@ -89,12 +90,24 @@ def _walk(cumulative: Floats, state: int, uniforms: Floats) -> Ints:
 
 
 @kernel
-def _evolve(chance: Floats, regimes: Ints, uniforms: Floats, last: Bools) -> Bools:
-    is_idle = np.empty(uniforms.shape, dtype=np.bool_)
-    for t in range(len(regimes)):
-        regime = np.uint64(regimes[t])
-        for n in range(len(last)):
-            is_idle[t, n] = last[n] = uniforms[t, n] < chance[regime, np.uint8(last[n]), n]
+def _evolve(chance: Floats, regimes: Ints, bits: np.ndarray, rng: Generator, last: Bools) -> Bools:
+    """Sixteen random `bits` nearly always settle a draw, and a tie takes a whole uniform number.
+
+    Going channel by channel keeps its state in a register.
+    """
+    is_idle = np.empty((len(regimes), len(last)), dtype=np.bool_)
+    for n in range(len(last)):
+        limits, state = chance[:, :, n] * 65536, last[n]
+        whole, own = limits.astype(np.int64), bits[n * len(regimes) :]
+        for t in range(len(regimes)):
+            regime = np.uint64(regimes[t])
+            if_busy, if_idle = whole[regime, 0], whole[regime, 1]
+            if own[t] == if_busy or own[t] == if_idle:
+                state = own[t] + rng.random() < limits[regime, np.uint8(state)]
+            else:
+                state = (own[t] < if_busy) | (state & (own[t] < if_idle))
+            is_idle[t, n] = state
+        last[n] = state
     return is_idle
 
 
