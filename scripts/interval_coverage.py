@@ -1,6 +1,7 @@
 """How often the 95% intervals of simulation and `rare` hold the exact value, over many seeds."""
 
 import argparse
+import logging
 from functools import partial
 
 import loky
@@ -22,6 +23,7 @@ LOADS = {
 
 
 def one_seed(load: str, method: str, seed: int) -> pd.DataFrame:
+    logging.disable(logging.WARNING)
     change, periods, delays = LOADS[load]
     changes = [change, f"simulation={{periods: {periods}, seed: {seed}}}"]
     changes += ["policies=optimal", f"methods=[exact, {method}]", f"d_max={delays[method]}"]

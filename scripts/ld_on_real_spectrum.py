@@ -1,5 +1,7 @@
 """LD over the exact tail, on the `paper` example with regimes, memory or sensing errors."""
 
+import logging
+
 from measuring import PAPER, print_table
 
 import analysis
@@ -27,5 +29,6 @@ def row(name: str, changes: list[str]) -> list[str]:
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     header = ["link", "exact at d = 5", *(f"LD / exact, d = {d}" for d in DELAYS)]
     print_table([*header, "true slope / LD's, d = 20"], (row(*link) for link in LINKS.items()))
