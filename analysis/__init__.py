@@ -1,7 +1,7 @@
 """Finds the best sensing policy, runs experiments, and checks the large-deviations estimate.
 
-`run`, `load` and `capacity` work from configs. The subpackages `optimize` and `theory` work on
-the types of `sim`, `fit` on measurement files, and `report` on results.
+`run`, `load`, `solve` and `capacity` work from configs. The subpackages `optimize` and `theory`
+work on the types of `sim`, `fit` on measurement files, and `report` on results.
 """
 
 from importlib import import_module
@@ -12,9 +12,10 @@ from analysis.errors import InputError, RunError
 if TYPE_CHECKING:
     from analysis.experiment.capacity import capacity
     from analysis.experiment.runner import run
+    from analysis.experiment.solve import solve
     from analysis.results import Results, load
 
-__all__ = ["InputError", "Results", "RunError", "__version__", "capacity", "load", "run"]
+__all__ = ["InputError", "Results", "RunError", "__version__", "capacity", "load", "run", "solve"]
 
 __version__ = "1.1.0"
 
@@ -24,6 +25,7 @@ _HOMES = {
     "capacity": "experiment.capacity",
     "load": "results",
     "run": "experiment.runner",
+    "solve": "experiment.solve",
 }
 
 

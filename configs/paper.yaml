@@ -20,7 +20,7 @@ arrivals:                  # a Markov chain that takes one step a period
   batch: constant          # or poisson, fluid, or a pmf for each state
   scale: 1                 # a factor on all the rates
 
-policies:                  # also paper_dp, algorithm_a, algorithm_b and exhaustive
+policies:                  # also lowest_tail, paper_dp, algorithm_a, algorithm_b, …
   - optimal                # the fastest-falling delay tail
   - throughput             # the most packets a period
   # - {name: eager, thresholds: [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]}

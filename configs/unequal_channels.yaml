@@ -1,6 +1,6 @@
 # Channels that differ, which the paper leaves to future work. Its Algorithms A and B lose their
 # guarantee here; optimal keeps it. optimal has the fastest-falling tail, and yet at a short D_max
-# another policy is late less often: the run points that out.
+# other policies are late less often; lowest_tail searches for the best one there.
 name: unequal_channels
 
 link:
@@ -14,7 +14,7 @@ arrivals:
     - [0.4, 0.6]
   rates: [1, 6]
 
-policies: [optimal, throughput, algorithm_a, algorithm_b]
+policies: [optimal, lowest_tail, throughput, algorithm_a, algorithm_b]
 d_max: [1, 3, 10]
 methods: [ld, exact, fast]
 

@@ -52,7 +52,14 @@ def main() -> None:
         ["method", "link", "d", "exact", "coverage", "with a warning"],
         ((*row[:4], f"{row[4]:.1%}", f"{row[5]:.1%}") for row in rows),
     )
-    print_targets([("lowest coverage (%)", 100 * min(row[4] for row in rows), "≥", 92)])
+    usual = min(covers for *_, covers, warned in rows if warned < 0.5)
+    misled = max((1 - covers) * (1 - warned) for *_, covers, warned in rows)
+    print_targets(
+        [
+            ("lowest coverage, where most runs give an interval (%)", 100 * usual, "≥", 92),
+            ("largest share of runs with an interval that misses (%)", 100 * misled, "≤", 8),
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -66,7 +66,16 @@ class Arrivals:
             transition=frozen(matrix[np.ix_(kept, kept)]),
             batches=tuple(laws[state] for state in kept),
             notices=tuple(notices),
+            _emitted={
+                "batch": batch if isinstance(batch, str) else [list(batch[n]) for n in kept],
+                "rates": None if rates is None else np.array(as_typed(rates), dtype=float)[kept],
+                "scale": scale,
+            },
         )
+
+    def arguments(self) -> dict[str, Any]:
+        """What builds it again."""
+        return {"transition": self.transition, **vars(self)["_emitted"]}
 
     @property
     def states(self) -> int:

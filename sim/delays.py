@@ -1,6 +1,6 @@
 """What a simulation writes down."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -12,10 +12,14 @@ __all__ = ["DelayLog", "Recorder"]
 
 @dataclass(frozen=True, eq=False)
 class DelayLog:
-    """A histogram of delays: `counts[n]` packets took n slots, in periods of `slots` slots."""
+    """A histogram of delays: `counts[n]` packets took n slots, in periods of `slots` slots.
+
+    `beyond[n]` of them arrived to a place in the buffer beyond `places.LEVELS[n]`.
+    """
 
     counts: Ints
     slots: int
+    beyond: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
 
     def __post_init__(self) -> None:
         vars(self)["counts"] = np.trim_zeros(np.asarray(self.counts, dtype=np.int64), "b")
@@ -31,10 +35,9 @@ class DelayLog:
     def __add__(self, other: "DelayLog") -> "DelayLog":
         if other.slots != self.slots:
             raise ValueError("only logs with the same number of slots a period can be added")
-        counts = np.zeros(max(len(self.counts), len(other.counts)), dtype=np.int64)
-        for log in (self, other):
-            counts[: len(log.counts)] += log.counts
-        return DelayLog(counts, self.slots)
+        return DelayLog(
+            _sum(self.counts, other.counts), self.slots, _sum(self.beyond, other.beyond)
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -42,6 +45,13 @@ class DelayLog:
             and self.slots == other.slots
             and np.array_equal(self.counts, other.counts)
         )
+
+
+def _sum(*histograms: Ints) -> Ints:
+    total = np.zeros(max(map(len, histograms)), dtype=np.int64)
+    for histogram in histograms:
+        total[: len(histogram)] += histogram
+    return total
 
 
 class Recorder(Protocol):

@@ -55,6 +55,7 @@ class Link:
     parts_per_slot: Ints = field(init=False, repr=False)
     parts: int = field(init=False, repr=False)
     notices: tuple[str, ...] = field(init=False, repr=False)
+    has_own_slots: bool = field(init=False, repr=False)
 
     def __init__(
         self,
@@ -70,6 +71,7 @@ class Link:
         sensing: Sensing | Mapping[str, float] | None = None,
     ) -> None:
         channels = whole_number(channels, "channels", 1, MAX_CHANNELS)
+        has_own_slots = slots is not None
         slots = whole_number(channels if slots is None else slots, "slots", 1, MAX_SLOTS)
         if slots < channels:
             raise ModelError(
@@ -99,7 +101,27 @@ class Link:
             parts_per_slot=frozen(sent),
             parts=parts,
             notices=tuple(notices),
+            has_own_slots=has_own_slots,
         )
+
+    def arguments(self) -> dict[str, Any]:
+        """What builds it again, without the defaults. Like channels get one number for all."""
+        spectrum = self.spectrum
+        p_idle = spectrum.p_idle if np.ptp(spectrum.p_idle, axis=1).any() else spectrum.p_idle[:, 0]
+        own = {
+            "channels": self.channels,
+            "slots": self.slots if self.has_own_slots else None,
+            "p_idle": None if self.regimes else p_idle[0],
+            "regimes": self.regimes
+            and vars(Regimes(spectrum.transition, p_idle, spectrum.packets_per_slot)),
+            "packets_per_slot": self.packets_per_slot
+            if spectrum.packets_per_slot is None
+            else None,
+            "memory": self.memory if self.has_memory else None,
+            "order": None if self.order == "fixed" else self.order,
+            "sensing": None if self.sensing.is_perfect else vars(self.sensing),
+        }
+        return {key: value for key, value in own.items() if value is not None}
 
     def rate(self, usable: Any, regime: Any) -> Any:
         """The parts of a packet that one slot can send on `usable` channels."""

@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 import numpy as np
 
 from sim.delays import DelayLog, Recorder, tell_periods
+from sim.places import PlaceCounter
 from sim.scenario import Scenario
 
 _ROWS_PER_BLOCK = 16_384
@@ -16,7 +17,7 @@ class Logbook:
     def __init__(self, scenario: Scenario, recorder: Recorder | None) -> None:
         self._slots = scenario.link.slots
         self._measured_from = scenario.warmup * self._slots
-        self._recorder = recorder
+        self._recorder, self._warmup, self._places = recorder, scenario.warmup, PlaceCounter()
         self._delays: defaultdict[int, int] = defaultdict(int)
         self._period = self._backlog = 0
         self._arrivals: deque[int] = deque()
@@ -24,17 +25,15 @@ class Logbook:
         self._packet_rows: list[tuple[int, int, int]] = []
 
     def note_arrivals(self, packets: int) -> None:
-        if self._recorder:
-            self._arrivals.append(packets)
+        self._arrivals.append(packets)
 
     def note_sensing(self, sensed: int, idle: int, usable: int) -> None:
-        if self._recorder:
-            arrivals = self._arrivals.popleft() if self._arrivals else 0
-            self._period_rows.append((self._period, arrivals, sensed, idle, usable, self._backlog))
-            self._backlog += arrivals
-            self._period += 1
-            if len(self._period_rows) + len(self._packet_rows) >= _ROWS_PER_BLOCK:
-                self._flush()
+        arrivals = self._arrivals.popleft() if self._arrivals else 0
+        self._period_rows.append((self._period, arrivals, sensed, idle, usable, self._backlog))
+        self._backlog += arrivals
+        self._period += 1
+        if len(self._period_rows) + len(self._packet_rows) >= _ROWS_PER_BLOCK:
+            self._flush()
 
     def note_sent(self, arrived_at: int, delay: int, packets: int) -> None:
         self._backlog -= packets
@@ -47,11 +46,14 @@ class Logbook:
         self._flush()
         counts = np.zeros(max(self._delays, default=0) + 1, dtype=np.int64)
         counts[list(self._delays)] = list(self._delays.values())
-        return DelayLog(counts, self._slots)
+        return DelayLog(counts, self._slots, self._places.beyond())
 
     def _flush(self) -> None:
+        rows = np.array(self._period_rows, dtype=np.int64).reshape(-1, 6)
+        _, arrivals, *_, backlogs = rows[rows[:, 0] >= self._warmup].T
+        self._places.add(backlogs.copy(), arrivals.astype(np.int32))
         if self._recorder and self._period_rows:
-            tell_periods(self._recorder, *np.array(self._period_rows).T)
+            tell_periods(self._recorder, *rows.T)
         if self._recorder and self._packet_rows:
             self._recorder.packets(*np.array(self._packet_rows).T)
         self._period_rows.clear()

@@ -105,7 +105,7 @@ def test_the_same_experiment_resumes_with_its_drawn_seed_and_can_grow(dsaq):
     dsaq("run", "c.yaml")
     first = analysis.load(OUT)
     assert "already holds" in dsaq("run", "c.yaml").err
-    assert "carrying on from 8" in dsaq("run", "c.yaml", "--set", "simulation.replications=5").err
+    assert "carrying on from 9" in dsaq("run", "c.yaml", "--set", "simulation.replications=5").err
     grown = analysis.load(OUT).replications
     assert grown[grown["replication"] < 3].reset_index(drop=True).equals(first.replications)
     before = tables(OUT)

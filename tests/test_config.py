@@ -167,7 +167,7 @@ def test_a_matrix_as_a_spreadsheet_saves_it(content):
 def test_a_policy_matrix_may_be_triangular_or_square(content):
     Path("d.csv").write_text(content)
     found = plan(CLEAN, "policies={name: mine, matrix: d.csv}")
-    assert found.policies == {"mine": Policy.from_thresholds([1, 1, 1])}
+    assert found.policies["mine"].given == (Policy.from_thresholds([1, 1, 1]),)
 
 
 @pytest.mark.parametrize("cell", ["NaN", "", "#DIV/0!", "about 1"])

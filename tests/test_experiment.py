@@ -57,7 +57,7 @@ def test_an_unstable_point_is_a_row_with_a_note():
     assert all("unstable" in note for note in results.tail["note"])
     assert results.tail.dropna(subset="probability")["probability"].tolist() == [1, 1]
     assert results.delays.empty
-    assert "unstable under every policy" in answer.answer(results)[0]
+    assert "the queue is unstable" in answer.answer(results)[0]
 
 
 def test_a_bounded_backlog_is_said_in_words_and_ld_is_caught_out():
@@ -100,8 +100,10 @@ def test_the_answer_rests_neither_on_doubtful_weights_nor_on_the_papers_slip():
     results = run(methods=["ld", "rare"], d_max=[2, 300], simulation=QUICK | {"walks": 100})
     assert "cannot be trusted" in one(results.tail, method="rare", d_max=2)["note"]
     assert set(results.accuracy["reference"]) == {""} and results.curves.empty
-    _, shallow, deep = answer.answer(results)
-    assert "LD estimates that 1 packet in 410" in shallow and "no method gives" in deep
+    shallow, deep, *_ = answer.answer(results)
+    assert (
+        "1 packet in 410" in shallow and "estimate alone" in shallow and "no method gives" in deep
+    )
 
 
 def test_methods_that_disagree_are_flagged():
@@ -121,7 +123,7 @@ def test_a_best_theta_that_is_not_the_lowest_tail_is_flagged():
         in one(results.accuracy, policy="optimal", d_max=3)["flags"]
     )
     assert results.accuracy["flags"].ne("").sum() == 1
-    assert "under throughput, the lowest" in answer.answer(results)[1]
+    assert "under policy throughput" in answer.answer(results)[0]
 
 
 def test_precision_adds_replications_and_keeps_the_earlier_ones():

@@ -83,7 +83,7 @@ def test_a_search_and_a_method_are_each_one_module_and_one_line(tmp_path):
     assert set(results.accuracy["reference"]) == {"halving"}
     assert results.info["notices"] == ["hasty takes the first idle channel"]
     page = Path(tmp_path, "out/report.html").read_text()
-    assert "12.5% of packets are late under optimal and hasty (halving)" in page
+    assert "12.5% of packets are late under policy optimal, by method halving" in page
     assert "<td>hasty</td>" in page and ">halving</th>" in page
 
 

@@ -86,7 +86,11 @@ def test_with_equal_channels_optimal_has_the_closed_form_and_the_theorems_shape(
 
 @given(st.data(), links(most_channels=7), arrival_chains())
 def test_optimal_is_never_beaten(data, link, arrivals):
-    rivals = [search(link, arrivals) for name, search in SEARCHES.items() if name != "exhaustive"]
+    rivals = [
+        search(link, arrivals)
+        for name, search in SEARCHES.items()
+        if name not in ("exhaustive", "lowest_tail")
+    ]
     best = theta_of(link, arrivals, optimal(link, arrivals))
     for rival in (*rivals, data.draw(policies(link.channels))):
         assert theta_of(link, arrivals, rival) <= best * (1 + 1e-9)

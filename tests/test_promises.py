@@ -20,7 +20,8 @@ PUBLIC = json.loads((HERE / "public_names.json").read_text())
 
 def test_a_result_folder_of_format_1_opens_whole():
     results = analysis.load(STORED / "results")
-    for name in COLUMNS:
+    assert results.backlog.empty and "probability" in results.backlog
+    for name in COLUMNS.keys() - {"backlog"}:
         stored = pd.read_csv(STORED / f"results/{name}.csv")
         assert len(stored) and getattr(results, name)[list(stored)].shape == stored.shape
     assert results.policies["policy"].tolist() == ["optimal", "=eager"] * 2

@@ -168,6 +168,8 @@ def test_from_the_same_states_and_readings_the_engines_log_the_same(link, data):
     slow, quick = Detail(simpy_model, scenario), Detail(fast, scenario)
     assert slow.log == quick.log == fast.simulate(scenario)
     assert (slow.packet_rows, slow.period_rows) == (quick.packet_rows, quick.period_rows)
+    assert slow.log.beyond.tolist() == quick.log.beyond.tolist()
+    assert slow.log.beyond.tolist() == fast.simulate(scenario).beyond.tolist()
 
 
 @settings(max_examples=20)

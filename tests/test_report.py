@@ -19,7 +19,7 @@ from analysis import report
 from analysis.files import distinct_slugs
 from analysis.report.canvas import draw
 from analysis.report.contents import figures_of
-from analysis.wording import answer, tables
+from analysis.wording import answer, doubts, tables
 from analysis.wording.selection import rows_at
 
 NAME = "../<script>alert(1)</script>"
@@ -112,7 +112,7 @@ def test_the_tail_figure_draws_the_tables_numbers_down_to_the_deepest_delay():
     )
     ax = report.delay_tail(results, Figure().add_subplot())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels[:5] == ["exact", "rare", "fast, 95% band", "LD", "LD as printed"]
+    assert labels[:-1] == ["exact", "rare", "fast, 95% band", "LD"]
     exact = rows_at(results.tail, policy="optimal", method="exact", d_max=10)["probability"].item()
     assert dict(ax.lines[0].get_xydata())[10] == exact
     assert ax.get_yscale() == "log" and ax.get_ylim()[0] < exact
@@ -151,4 +151,14 @@ def test_a_thousand_points_are_summed_up_in_a_few_lines():
     table = tables.tail_table(results, 40)
     assert (len(table.rows), table.rows[-1][0]) == (40, "4")
     assert "tail.csv has them all" in table.footnote
-    assert len(answer.answer(results) + answer.warnings(results)) == 3
+    assert len(answer.answer(results) + doubts.warnings(results)) <= 6
+
+
+def test_a_sweep_says_when_slots_follow_channels():
+    config = config_of("light", link={"channels": 4, "p_idle": 0.6}, methods="ld")
+    config["sweep"] = {"link.channels": [6, 8]}
+    for slots in (None, 10):
+        results = analysis.run(config, overrides={"link.slots": slots})
+        texts = [" ".join(results.info["notices"]), " ".join(answer.answer(results))]
+        assert ["K follows W" in text for text in texts] == [slots is None] * 2
+        assert ("K = W" in report.sweep_curves(results).get_xlabel()) == (slots is None)

@@ -81,13 +81,13 @@ def test_a_link_beyond_theory_is_simulated_and_the_other_methods_say_so(dsaq):
     link = {"p_idle": [0.8, 0.5, 0.6], "memory": 0.7, "order": "last_idle_first"}
     own = config(link, methods=["ld", "exact", "rare", "fast"])
     Path("c.yaml").write_text(json.dumps(own))
-    assert "It can be simulated, by method fast or simpy" in dsaq("check", "c.yaml").err
+    assert "by method fast or simpy" in dsaq("check", "c.yaml", "--set", "methods=ld").err
     assert dsaq("optimize", "c.yaml", "--json").json[0]["theta"] is None
     assert dsaq("run", "c.yaml").status == 0
     results = analysis.load("results/c")
     tail = results.tail.set_index("method")
     assert tail["status"].drop("fast").eq("simulated_only").all()
-    assert tail["note"].drop("fast").str.endswith("use method fast or simpy").all()
+    assert tail["note"].drop("fast").str.endswith("fast has the value").all()
     assert tail["ci_low"]["fast"] > 0
     assert "designed for independent channels" in results.policies["note"][0]
 

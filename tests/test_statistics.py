@@ -38,7 +38,7 @@ def test_no_interval_pretends(runs, has_value, reason):
     found = estimate(*runs)
     assert math.isnan(found.ci_low) and math.isnan(found.ci_high)
     assert (found.probability > 0) if has_value else math.isnan(found.probability)
-    assert reason in notes.note(found.remarks)
+    assert reason in notes.note(found.remarks, {})
 
 
 def test_intervals_cover_even_where_bursts_are_few():

@@ -14,6 +14,8 @@ from analysis.cli import terminal
 from analysis.cli.fitting import fit_app, parsed
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from analysis.config.plan import Plan
 
 app = typer.Typer(
@@ -31,6 +33,9 @@ _Set = Annotated[
     typer.Option(
         "--set", metavar="KEY=VALUE", help="Change a key, as in link.p_idle=0.6. Repeatable."
     ),
+]
+_Target = Annotated[
+    str, typer.Option(metavar="P", help="The largest share of late packets, such as 1e-3.")
 ]
 _Json = Annotated[bool, typer.Option("--json", help="Print JSON rows instead.")]
 
@@ -130,25 +135,36 @@ def run(
 
 
 @app.command()
-def capacity(
+def solve(
     config: _Config,
-    target: Annotated[
-        str, typer.Option(metavar="P", help="The largest share of late packets, such as 1e-3.")
+    target: _Target,
+    key: Annotated[
+        str,
+        typer.Option(
+            "--for",
+            metavar="WHAT",
+            help="A numeric key such as link.channels, or d_max, or buffer.",
+        ),
     ],
     overrides: _Set = None,
     as_json: _Json = False,
 ) -> None:
-    """Print the largest arrival scale that meets a delay target, by LD and exactly."""
-    from analysis.experiment.capacity import capacity_table
-    from analysis.readers.quantities import number
-    from analysis.wording import tables
-
-    share, plan = parsed("--target", number, target), _plan(config, overrides)
-    rows = capacity_table(plan, share)
+    """Find the value of a key, the deadline or the buffer that just meets a delay target."""
+    rows = _solved(config, overrides, target, key, as_json)
     if as_json:
         terminal.show_json(rows)
-    else:
-        terminal.show_table(tables.capacity_table(rows, share, plan.period))
+
+
+@app.command()
+def capacity(
+    config: _Config, target: _Target, overrides: _Set = None, as_json: _Json = False
+) -> None:
+    """Find the most traffic that meets a delay target: solve for arrivals.scale."""
+    from analysis.experiment.capacity import as_capacity
+
+    rows = _solved(config, overrides, target, "arrivals.scale", as_json)
+    if as_json:
+        terminal.show_json(as_capacity(rows))
 
 
 @app.command()
@@ -176,3 +192,19 @@ def _plan(config: Path, overrides: list[str] | None) -> "Plan":
     for message in plan.notices:
         terminal.notice(message)
     return plan
+
+
+def _solved(
+    config: Path, overrides: list[str] | None, target: str, key: str, is_quiet: bool
+) -> "pd.DataFrame":
+    from analysis.cli import views
+    from analysis.experiment.solve import solutions
+    from analysis.progress import steps_to
+    from analysis.readers.quantities import number
+
+    share, plan = parsed("--target", number, target), _plan(config, overrides)
+    with terminal.progress_bar() as progress, steps_to(progress):
+        rows = solutions(plan, share, key)
+    if not is_quiet:
+        views.show_solutions(plan, rows, share)
+    return rows

@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from analysis.wording.tables import Table
 
 _UNLIMITED_WIDTH = 10_000
+_SECONDS_BETWEEN_LINES = 10
 
 
 def _console(stderr: bool = False) -> Console:
@@ -54,8 +57,15 @@ def show_list(title: str, lines: Iterable[str]) -> None:
     if lines := list(lines):
         say(title, "bold")
         for line in lines:
-            say(f"  {line}")
+            _console().print(
+                Padding(Text(line), (0, 0, 0, 2), expand=False) if scrolls() else Text(f"  {line}")
+            )
         say()
+
+
+def scrolls() -> bool:
+    """Whether the output goes to a screen, where its top may be out of sight by the end."""
+    return sys.stdout.isatty()
 
 
 def show_table(table: "Table") -> None:
@@ -99,7 +109,7 @@ def show_json(table: "pd.DataFrame") -> None:
             return "inf" if value > 0 else None
         if value == "":
             return None
-        return json.loads(value) if column == "thresholds" else value
+        return json.loads(value) if column in ("thresholds", "matrix") else value
 
     rows = [
         {key: strict(key, value) for key, value in row.items()} for row in table.to_dict("records")
@@ -109,17 +119,19 @@ def show_json(table: "pd.DataFrame") -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line for each tenth of a stage."""
+    """A bar on a terminal; in a log, a line for each tenth of a stage, or every 10 s."""
     console = _errors()
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    task, said = bar.add_task("Starting", total=None), set()
+    task, said = bar.add_task("Starting", total=None), set[object]()
+    began = time.monotonic()
 
     def report(stage: str, done: int, total: int) -> None:
         bar.update(task, description=stage, completed=done, total=total or 1)
         step = (stage, total, done * (10 if total >= 100 else 1) // max(total, 1))
-        if not console.is_terminal and step not in said:
-            said.add(step)
+        spell = (time.monotonic() - began) // _SECONDS_BETWEEN_LINES
+        if not console.is_terminal and not said >= {step, spell}:
+            said.update((step, spell))
             console.print(f"{stage}: {done:,} of {total:,}" if total else stage)
 
     if not console.is_terminal:

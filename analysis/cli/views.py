@@ -3,6 +3,8 @@
 import math
 from pathlib import Path
 
+import pandas as pd
+
 from analysis.cli import terminal
 from analysis.config.plan import Plan
 from analysis.experiment.policies import RatedPolicies, distinct, jobs_of
@@ -12,7 +14,7 @@ from analysis.methods.job import Job, RatedPolicy
 from analysis.methods.ld import exponential_estimate
 from analysis.methods.simulation import Simulation
 from analysis.results import Results
-from analysis.wording import answer, tables
+from analysis.wording import answer, doubts, phrases, solved, tables
 from analysis.wording.selection import value_text
 
 _MOST_ROWS = 40
@@ -27,7 +29,7 @@ def show_check(plan: Plan, policies: RatedPolicies) -> None:
     seconds = sum(task.seconds for job in jobs for task in METHODS[job.method].tasks(job))
     time = f"{max(seconds, 1):,.0f} s" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
     lines = [
-        answer.stability(table),
+        doubts.stability(table),
         f"Points: {len(plan.points):,}. Policies: {len(plan.policies)}. Values of D_max: "
         f"{len(plan.d_max)}. Methods: {', '.join(dict.fromkeys(plan.config.methods))}.",
         *(
@@ -72,7 +74,7 @@ def show_policies(plan: Plan, policies: RatedPolicies) -> None:
 def _ld_cell(rated: RatedPolicy, d: float) -> str:
     value = exponential_estimate(rated.exponent.decay_rate, d).probability
     is_too_small = math.isnan(value) and rated.exponent.theta > 0
-    return "too small" if is_too_small else tables.probability(value)
+    return "too small" if is_too_small else phrases.probability(value)
 
 
 def _matrix_lines(rated: RatedPolicy) -> list[str]:
@@ -89,10 +91,19 @@ def _matrix_lines(rated: RatedPolicy) -> list[str]:
 
 
 def show_results(results: Results, folder: Path) -> None:
-    keys = results.info["sweep"]
-    terminal.show_table(tables.policies_table(results.policies, keys, _MOST_ROWS))
+    lines = answer.answer(results)
+    terminal.show_list("The answer", lines)
     terminal.show_table(tables.tail_table(results, _MOST_ROWS))
+    terminal.show_table(tables.policies_table(results.policies, results.info["sweep"], _MOST_ROWS))
     terminal.show_table(tables.accuracy_table(results, _MOST_ROWS))
-    terminal.show_list("The answer", answer.answer(results))
-    terminal.show_list("Warnings", answer.warnings(results))
+    terminal.show_list("Warnings", doubts.warnings(results))
+    if terminal.scrolls():
+        terminal.show_list("The answer again", lines)
     terminal.say(f"Seed {results.info['seed']}. Tables, figures and report.html are in {folder}")
+
+
+def show_solutions(plan: Plan, rows: pd.DataFrame, target: float) -> None:
+    slots_follow = not plan.points[0].link.has_own_slots
+    lines = solved.answer(rows, target, plan.period, slots_follow)
+    terminal.show_list(solved.title(rows["key"].iloc[0], target), lines)
+    terminal.show_table(solved.table(rows, plan.period))

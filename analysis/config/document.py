@@ -10,12 +10,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from analysis.config.includes import check_format, with_files, with_section_file
+from analysis.config.objects import as_keys
 from analysis.config.schema import SECTIONS, Config, Section, UnknownKeyError, is_key_of_system
 from analysis.errors import InputError, quoted
 from analysis.readers.tree import Keys, Node, Source, split_keys
 from analysis.readers.yaml_file import parse_yaml, read_yaml
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Iterable[str] | Mapping[str, Any]
+"""As for `--set`, or a value for each dotted key."""
 
 _LONGEST_LABEL = 60
 
@@ -30,16 +33,16 @@ class Document:
     notices: tuple[str, ...]
 
 
-def read_config(source: ConfigSource, overrides: Iterable[str] = ()) -> Document:
+def read_config(source: ConfigSource, overrides: Overrides = ()) -> Document:
     if isinstance(source, Mapping):
-        tree, name = Node.of(source, Source("config")), "experiment"
+        tree, name = Node.of(as_keys(source), Source("config")), "experiment"
     else:
         tree, name = read_yaml(Path(source)), Path(source).stem
     if not isinstance(tree.value, dict):
         raise tree.error((), "this is not a config of `key: value` lines; `dsaq init` writes one")
     check_format(tree)
     tree, notices = _flat_sweep(tree), []
-    changes = list(map(_parse_override, overrides))
+    changes = list(_changes(overrides))
     for keys, node in changes:
         if len(keys) > 1:
             tree = with_section_file(tree, keys[0])
@@ -76,17 +79,30 @@ def _unknown_empty_keys(node: Node, parsed: Any, keys: Keys) -> Iterator[Keys]:
                 yield (*keys, key)
 
 
-def _parse_override(override: str) -> tuple[Keys, Node]:
-    key, equals, text = override.partition("=")
-    keys, source = split_keys(key), Source(f"--set {quoted(override)}")
-    if not equals or not keys or len(keys) > 8:
+def _changes(overrides: Overrides) -> Iterator[tuple[Keys, Node]]:
+    if isinstance(overrides, Mapping):
+        for key, value in overrides.items():
+            source = Source(f"overrides[{quoted(key)}]")
+            yield _keys_to_set(str(key), source), Node.of(as_keys(value, key), source)
+        return
+    for override in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, text = override.partition("=")
+        source = Source(f"--set {quoted(override)}")
+        keys = _keys_to_set(key if equals else "", source)
+        yield (
+            keys,
+            Node(text, source) if keys == ["name"] else parse_yaml(text, source).placed_at(source),
+        )
+
+
+def _keys_to_set(dotted: str, source: Source) -> Keys:
+    keys = split_keys(dotted)
+    if not keys or len(keys) > 8:
         raise InputError(f"{source.label}: write KEY=VALUE, as in --set link.p_idle=0.6")
-    if keys == ["name"]:
-        return keys, Node(text, source)
     if keys[0] == "sweep" and len(keys) > 2:
         field = keys[-1:] if keys[-1] in ("from", "to", "steps", "spacing") else []
         keys = ["sweep", ".".join(map(str, keys[1 : len(keys) - len(field)])), *field]
-    return keys, parse_yaml(text, source).placed_at(source)
+    return keys
 
 
 def _flat_sweep(tree: Node) -> Node:

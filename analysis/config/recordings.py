@@ -32,9 +32,14 @@ class RecordingFiles:
 
 
 def read_recordings(document: Document, grid: Grid, systems: list[System]) -> RecordingFiles:
-    config, tree = document.config, document.tree
-    if not any(METHODS[method].needs_recordings for method in config.methods):
+    """Those that the config's methods need."""
+    if not any(METHODS[method].needs_recordings for method in document.config.methods):
         return RecordingFiles([Recordings()] * len(systems))
+    return read_all_recordings(document, grid, systems)
+
+
+def read_all_recordings(document: Document, grid: Grid, systems: list[System]) -> RecordingFiles:
+    config, tree = document.config, document.tree
     read: dict[tuple[str, str], np.ndarray] = {}
 
     def recording(system: System, section: str) -> np.ndarray | None:

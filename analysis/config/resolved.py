@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis.config.plan import Plan
+from analysis.config.policies import PolicySource, as_written
 from analysis.methods.job import Settings
 from analysis.readers.recordings import channel_states_text, counts_text
 from analysis.results.yaml_writer import yaml_text
@@ -48,6 +49,7 @@ def resolve(plan: Plan) -> Resolved:
         section[key] = f"inputs/{name}.csv"
         files[section[key]] = text
 
+    config["policies"] = list(map(_without_code, config["policies"], plan.policies.values()))
     link, arrivals = config["link"], config["arrivals"]
     recorded = _with_stored_recordings(plan, config)
     for name, values in recorded.items():
@@ -68,6 +70,15 @@ def resolve(plan: Plan) -> Resolved:
     return Resolved(plan, fingerprint(plan), files, config)
 
 
+def _without_code(entry: Any, source: PolicySource) -> Any:
+    """What a user's search found takes its place, so that the folder reruns without it."""
+    if source.is_users_code:
+        return {"name": source.name, "by_point": list(map(as_written, source.given))}
+    if source.search and isinstance(entry, dict) and "search" in entry:
+        return entry | {"search": source.search.__name__}
+    return entry
+
+
 def fingerprint(plan: Plan) -> str:
     """Equal for two plans whose work is interchangeable, but for the seed and the replications."""
     config = plan.config.model_dump(
@@ -85,14 +96,23 @@ def fingerprint(plan: Plan) -> str:
         for method, settings in plan.settings.items()
     }
     digest = hashlib.sha256(json.dumps([plan.name, config, plan.d_max, settings]).encode())
-    for name, policy in plan.policies.items():
-        digest.update(json.dumps(name).encode() + (policy.matrix.tobytes() if policy else b""))
+    for name, source in plan.policies.items():
+        digest.update(json.dumps(name).encode() + _identity(source, plan.first_d_max))
     for section in _STEMS:
         own = plan.recordings.read.get((section, getattr(plan.config, section).trace))
         digest.update(b"none" if own is None else own.tobytes())
     for values in recorded.values():
         digest.update(values.tobytes())
     return digest.hexdigest()
+
+
+def _identity(source: PolicySource, first_d_max: float) -> bytes:
+    """A user's search counts by the policies that it found, since its code cannot be compared."""
+    if source.given:
+        return b"".join(policy.matrix.tobytes() for policy in source.given)
+    name = getattr(source.search, "__name__", "")
+    deadline = (source.d_max or first_d_max) if source.minimises_tail else ""
+    return f"{name * (name != source.name)}{deadline}".encode()
 
 
 def _with_stored_recordings(plan: Plan, config: dict[str, Any]) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     Tag,
     create_model,
@@ -147,8 +148,18 @@ class ArrivalsSection(Section):
     """A CSV file of the packets in each period, for method replay."""
 
 
+_search_name = fields.one_of(SEARCHES, "policy")
+_Search = Annotated[str, BeforeValidator(_search_name), fields.names_schema(SEARCHES)]
+_SearchOrFunction = Annotated[
+    Any,
+    PlainValidator(lambda search: search if callable(search) else _search_name(search)),
+    PlainSerializer(lambda search: search if isinstance(search, str) else None),
+    fields.names_schema(SEARCHES),
+]
+
+
 class OwnPolicy(Section):
-    """A policy of your own: give thresholds or a matrix."""
+    """A policy under a name of your own: give thresholds, a matrix or a search."""
 
     name: Name | None = None
     """What tables and figures call it."""
@@ -156,6 +167,12 @@ class OwnPolicy(Section):
     """For k = 0 … W − 1 channels sensed, the fewest idle ones at which to stop."""
     matrix: Matrix | None = None
     """Entry [k][s] is 1 to stop and 0 to sense on. Rows, or the path of a CSV file."""
+    search: _SearchOrFunction | None = None
+    """A search by name. From Python, it may be a function of (link, arrivals)."""
+    d_max: Delay | None = None
+    """For lowest_tail: the deadline to be late least at. The default is the first d_max."""
+    by_point: list[list[Any]] | None = None
+    """The thresholds, or the matrix, at each point of the sweep. Result folders use it."""
 
 
 def _warmup(value: Any) -> int | str:
@@ -231,9 +248,6 @@ class Range(Section):
     """linear or log."""
 
 
-_Search = Annotated[
-    str, BeforeValidator(fields.one_of(SEARCHES, "policy")), fields.names_schema(SEARCHES)
-]
 _Policy = Annotated[
     Annotated[OwnPolicy, Tag("<usual>")] | Annotated[_Search, Tag("<other>")],
     fields.by_shape(dict | OwnPolicy),

@@ -69,11 +69,14 @@ class Grid:
             )
         return [self._system(index, choices) for index, choices in enumerate(product(*axes))]
 
-    def varied(self, system: System, key: str, value: Any) -> System:
-        """The same system, but for one key."""
-        others = [choice for choice in system.choices if choice.key != key]
-        node = self._document.tree.get(*split_keys(key)) or self._document.tree
-        return self._system(system.point.index, (*others, Choice(key, value, value, node)))
+    def varied(self, system: System, changes: dict[str, Any]) -> System:
+        """The same system, but for some keys."""
+        tree = self._document.tree
+        choices = [choice for choice in system.choices if choice.key not in changes]
+        for key, value in changes.items():
+            label = value if isinstance(value, float | int | str) else "…"
+            choices.append(Choice(key, label, value, tree.get(*split_keys(key)) or tree))
+        return self._system(system.point.index, tuple(choices))
 
     def error(self, choices: Iterable[Choice], keys: Keys, message: str) -> InputError:
         """Placed in the sweep, if the value at `keys` came from there."""

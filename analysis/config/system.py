@@ -1,5 +1,6 @@
 """From the sections of a config to the model's types."""
 
+from analysis.config.fields import checked_delay
 from analysis.config.schema import ArrivalsSection, LinkSection, SensingSection
 from analysis.readers.quantities import decibels, seconds
 from sim import Arrivals, Link, ModelError, Sensing
@@ -32,6 +33,20 @@ def arrivals_of(section: ArrivalsSection) -> Arrivals:
         raise ModelError("this applies to pmfs only: remove it, and use scale", "batch_step")
     scale = section.scale * section.batch_step
     return Arrivals(section.transition, section.rates, batch=section.batch, scale=scale)
+
+
+def delay_in_periods(delay: float | str, periods: set[float | None]) -> float:
+    """`periods` are those of all points, in seconds."""
+    if not isinstance(delay, str):
+        return delay
+    if len(periods) > 1:
+        raise ModelError(f"{delay} is a time, but the period is swept: write it in periods")
+    if (period := next(iter(periods))) is None:
+        raise ModelError(f"{delay} is a time: set link.period, or write it in periods")
+    try:
+        return checked_delay(float(f"{seconds(delay) / period:.14g}"))
+    except ValueError as error:
+        raise ModelError(str(error)) from None
 
 
 def _in_periods(

@@ -35,7 +35,7 @@ def accuracy_rows(
             replayed = found.get("replay", Estimate(d))
             flags = [
                 *_disagreements(found),
-                *_parting(replayed, reference.probability if method else ld, bool(method)),
+                *parting(replayed, reference.probability if method else ld, bool(method)),
                 *_better_rival(name, policies, outcomes, index),
             ]
             yield {
@@ -50,7 +50,13 @@ def accuracy_rows(
                 "limit_ratio": reference.limit_ratio,
                 "replay": replayed.probability,
                 "verdict": notes.ld_verdict(
-                    side, rated.exponent.theta, method, reference.probability, ratio, is_rough
+                    side,
+                    rated.exponent.theta,
+                    method,
+                    reference.probability,
+                    ratio,
+                    is_rough,
+                    found,
                 ),
                 "flags": notes.flags(flags),
                 "ld_is": side.value,
@@ -120,7 +126,7 @@ def _disagreements(found: dict[str, Estimate]) -> Iterator[Remark]:
             yield {"flag": Flag.METHODS_DISAGREE, "tails": tails}
 
 
-def _parting(replayed: Estimate, model: float, is_checked: bool) -> Iterator[Remark]:
+def parting(replayed: Estimate, model: float, is_checked: bool) -> Iterator[Remark]:
     """Where the recording is long enough to tell, whether it contradicts the model."""
     expected = model * replayed.packets / replayed.replications
     seen = replayed.late_packets / replayed.replications

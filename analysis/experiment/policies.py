@@ -1,20 +1,24 @@
 """The first stage of a run: each policy at each point, and the jobs that follow from them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
 from analysis.config.plan import Plan
+from analysis.config.policies import PolicySource, as_written, from_written
 from analysis.methods import METHODS
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.rating import rate
-from analysis.optimize import SEARCHES
-from analysis.optimize.search import Search, traits_of
+from analysis.optimize.deadline import CLEARLY_LOWER, probe
+from analysis.optimize.search import traits_of
 from analysis.theory import Exponent
+from analysis.wording.selection import spread_over
 from analysis.workers.journal import Journal
 from analysis.workers.task import Task
 from sim import Policy
+
+_MOST_PROBED_POINTS, _MOST_PROBED_DELAYS = 3, 8
 
 RatedPolicies = list[dict[str, RatedPolicy]]
 """For each point, each policy by name."""
@@ -23,12 +27,38 @@ Jobs = list[dict[tuple[str, str], Job]]
 """For each point, the job of each (policy, method)."""
 
 
-def policy_tasks(plan: Plan) -> Iterator[Task]:
+def policy_tasks(plan: Plan, names: Collection[str]) -> Iterator[Task]:
     for point in plan.points:
-        for index, (name, policy) in enumerate(plan.policies.items()):
-            source = policy or SEARCHES[name]
-            seconds = traits_of(source).cost(point.link)
-            yield Task(_key(point, index), _solve, (point, source), seconds)
+        for index, (name, source) in enumerate(plan.policies.items()):
+            if name not in names:
+                continue
+            if source.given:  # a task need not carry those of the other points
+                source = PolicySource(name, (source.at(point, plan.first_d_max)[0],))
+            seconds = traits_of(source.search).cost(point.link)
+            yield Task(_key(point, index), _solve, (point, source, plan.first_d_max), seconds)
+
+
+def found_by(plan: Plan, name: str, journal: Journal) -> tuple[Policy, ...]:
+    """At each point, as a stored config would give it back."""
+    index = list(plan.policies).index(name)
+    found = (_restore(point, journal.read(_key(point, index))).policy for point in plan.points)
+    return tuple(from_written(as_written(policy)) for policy in found)
+
+
+def probe_tasks(plan: Plan, policies: RatedPolicies) -> dict[int, Task]:
+    """A look for a lower tail at a few points, unless the config searches for one itself."""
+    if any(source.minimises_tail for source in plan.policies.values()):
+        return {}
+    stable = [
+        (point, listed)
+        for point, by_name in zip(plan.points, policies, strict=True)
+        if (listed := [rated.policy for rated in by_name.values() if rated.exponent.theta > 0])
+    ]
+    delays = spread_over(plan.d_max, _MOST_PROBED_DELAYS)
+    return {
+        point.index: Task(f"{point.index}-probe", _probe, (point, listed, delays), 0.2)
+        for point, listed in spread_over(stable, _MOST_PROBED_POINTS)
+    }
 
 
 def read_policies(plan: Plan, journal: Journal) -> RatedPolicies:
@@ -78,13 +108,28 @@ def _key(point: Point, policy_index: int) -> str:
     return f"{point.index}-{policy_index}"
 
 
-def _solve(point: Point, source: Policy | Search) -> dict[str, Any]:
-    policy = source if isinstance(source, Policy) else source(point.link, point.arrivals)
+def _probe(point: Point, listed: list[Policy], delays: list[float]) -> list[dict[str, Any]]:
+    return [
+        {
+            "d_max": d,
+            "lower_tail": tail,
+            "lower_thresholds": str(list(policy.thresholds or ()) or ""),
+        }
+        for d, (policy, tail, known) in zip(
+            delays, probe(point.link, point.arrivals, listed, delays), strict=False
+        )
+        if tail * CLEARLY_LOWER < known
+    ]
+
+
+def _solve(point: Point, source: PolicySource, d_max: float) -> dict[str, Any]:
+    policy, remarks = source.at(point, d_max)
     rated = rate(point, policy)
     return {
         "matrix": np.packbits(policy.matrix).tobytes().hex(),
         "exponent": [rated.exponent.theta, rated.exponent.delta],
         "figures": [rated.relaxation, rated.mean_service, rated.collision_rate],
+        "remarks": remarks,
     }
 
 
@@ -92,4 +137,5 @@ def _restore(point: Point, stored: dict[str, Any]) -> RatedPolicy:
     channels = point.link.channels
     bits = np.unpackbits(np.frombuffer(bytes.fromhex(stored["matrix"]), np.uint8))
     policy = Policy(bits[: channels**2].reshape(channels, channels).astype(bool))
-    return RatedPolicy(point.link, policy, Exponent(*stored["exponent"]), *stored["figures"])
+    figures = [*stored["figures"], stored["remarks"]]
+    return RatedPolicy(point.link, policy, Exponent(*stored["exponent"]), *figures)

@@ -3,19 +3,20 @@
 import logging
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from analysis.config.document import ConfigSource
+from analysis.config.document import ConfigSource, Overrides
 from analysis.config.plan import Plan, load_plan
 from analysis.config.resolved import Resolved, resolve
 from analysis.errors import InputError
 from analysis.experiment import store
 from analysis.experiment.policies import RatedPolicies
 from analysis.experiment.tables import build_tables
-from analysis.experiment.work import Findings, Progress, Work
+from analysis.experiment.work import Findings, Work
+from analysis.progress import Progress
 from analysis.results.folder import Folder, locked, write_errors_explained
 from analysis.results.stored import Results, load, table_files
 from analysis.threads import one_thread
@@ -34,7 +35,7 @@ def run(
     path_or_dict: ConfigSource,
     out: str | os.PathLike[str] | None = None,
     *,
-    overrides: Iterable[str] = (),
+    overrides: Overrides = (),
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -42,7 +43,8 @@ def run(
     """Run the experiment in a config file, or in a dict of the same shape.
 
     With `out`, results go to that folder as with `dsaq run`; without it, nothing is written.
-    `overrides` are as for `--set`. Notices go to the logger "dsaq". Raises `InputError` for bad
+    `overrides` are as for `--set`, or a dict of dotted keys.
+    Notices go to the logger "dsaq". Raises `InputError` for bad
     input and `RunError` if the work cannot go on.
     """
     plan = load_plan(path_or_dict, overrides)
@@ -67,24 +69,33 @@ class Runner:
         if any(settings.log_packets for settings in plan.settings.values()):
             _log.warning("log_packets needs an out folder, so no packets are logged")
         with self._pool() as pool, closing(Journal(None)) as journal:
+            plan = self._settled(plan, pool)
             return _results(resolve(plan), Work(pool, journal, self.progress).findings(plan))
 
     def into(self, path: Path, plan: Plan, overwrite: bool = False) -> Results:
-        resolved = resolve(plan)
-        with write_errors_explained(path):
-            # Asked before the lock too, since a refusal must leave nothing behind.
-            store.holds_this_experiment(resolved, Folder(path), overwrite)
-            with self._pool() as pool, locked(path) as folder:
-                if store.holds_this_experiment(resolved, folder, overwrite):
-                    resolved = resolved.with_seed(folder.info["seed"])
-                    if store.is_finished(resolved, folder):
-                        _log.warning(f"{path} already holds these results")
-                        return load(path)
-                else:
-                    folder.clear()
-                store.begin(resolved, folder)
-                with closing(Journal(folder.work)) as journal:
-                    return self._fill(folder, resolved, Work(pool, journal, self.progress))
+        with self._pool() as pool:
+            resolved = resolve(self._settled(plan, pool))
+            with write_errors_explained(path):
+                # Asked before the lock too, since a refusal must leave nothing behind.
+                store.holds_this_experiment(resolved, Folder(path), overwrite)
+                with locked(path) as folder:
+                    return self._carry_on(folder, resolved, pool, overwrite)
+
+    def _settled(self, plan: Plan, pool: Pool) -> Plan:
+        with closing(Journal(None)) as journal:
+            return Work(pool, journal, self.progress).with_users_policies(plan)
+
+    def _carry_on(self, folder: Folder, resolved: Resolved, pool: Pool, overwrite: bool) -> Results:
+        if store.holds_this_experiment(resolved, folder, overwrite):
+            resolved = resolved.with_seed(folder.info["seed"])
+            if store.is_finished(resolved, folder):
+                _log.warning(f"{folder.path} already holds these results")
+                return load(folder.path)
+        else:
+            folder.clear()
+        store.begin(resolved, folder)
+        with closing(Journal(folder.work)) as journal:
+            return self._fill(folder, resolved, Work(pool, journal, self.progress))
 
     def _fill(self, folder: Folder, resolved: Resolved, work: Work) -> Results:
         from analysis.report.page import report_files  # matplotlib is slow to import
@@ -123,7 +134,7 @@ class Runner:
 
 def _results(resolved: Resolved, findings: Findings) -> Results:
     return Results(
-        **build_tables(resolved.plan, findings.policies, findings.outcomes),
+        **build_tables(resolved.plan, findings),
         config=resolved.config_text,
         info=store.describe(resolved),
         _matrices={

@@ -1,15 +1,19 @@
 """Puts a run into its folder: a fresh start or a resumption, and at the end the results."""
 
+import hashlib
 import platform
 import shutil
+import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import analysis
+from analysis.config.plan import Plan
 from analysis.config.resolved import Resolved
 from analysis.errors import InputError
 from analysis.files import distinct_slugs
+from analysis.methods import METHODS
 from analysis.results import packet_logs
 from analysis.results.folder import Folder
 from analysis.results.formats import RESULT_FORMAT
@@ -32,6 +36,11 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "sweep": list(plan.config.sweep),
         "sweep_words": plan.word_keys,
         "period_seconds": plan.period,
+        "methods": list(dict.fromkeys(plan.config.methods)),
+        "recordings": _recordings(plan),
+        "slots_follow_channels": "link.channels" in plan.config.sweep
+        and not plan.points[0].link.has_own_slots,
+        "code": _code_digest(plan),
         "policy_files": distinct_slugs(plan.policies),
         "notices": list(plan.notices),
         "versions": versions | {package: version(package) for package in _PACKAGES},
@@ -45,6 +54,8 @@ def holds_this_experiment(resolved: Resolved, folder: Folder, overwrite: bool) -
     if not is_same:
         is_used = stored.get("fingerprint") or folder.foreign_files()
         problem = ("another experiment" if stored else "other files") if is_used else ""
+        if stored and problem and any(source.is_users_code for source in plan.policies.values()):
+            problem += ", or policies that your search no longer finds"
     elif plan.config.simulation.seed not in (None, stored["seed"]):
         problem = "this experiment with another seed"
     elif any(stored["replications"][method] > count for method, count in plan.replications.items()):
@@ -66,14 +77,16 @@ def is_finished(resolved: Resolved, folder: Folder) -> bool:
     """Whether the folder of this experiment lacks nothing."""
     return (
         folder.info.get("status") == "complete"
+        and folder.info.get("code") in (None, _code_digest(resolved.plan))
         and all((folder.path / name).is_file() for name in folder.files)
         and (folder.path / "config.yaml").read_bytes() == resolved.config_text.encode()
     )
 
 
 def begin(resolved: Resolved, folder: Folder) -> None:
-    """Mark the run as under way. Work by another version of dsaq is not mixed with this one's."""
-    if folder.info.get("versions", {}).get("dsaq") != analysis.__version__:
+    """Mark the run as under way. Work by other code is not mixed with this one's."""
+    written_by = folder.info.get("versions", {}).get("dsaq"), folder.info.get("code")
+    if written_by != (analysis.__version__, _code_digest(resolved.plan)):
         folder.discard_work()
     folder.remove_drafts()
     folder.record(**describe(resolved), status="running")
@@ -92,3 +105,22 @@ def write_logs(parts: list[tuple[dict[str, Any], dict[str, Path]]], folder: Fold
 def finish(folder: Folder, timings: dict[str, Any]) -> None:
     folder.record(timings=timings, status="complete")
     shutil.rmtree(folder.work / "parts", ignore_errors=True)
+
+
+def _recordings(plan: Plan) -> dict[str, int | None]:
+    """The periods of the shortest recording under each key; None if it is not replayed."""
+    lengths: dict[str, int | None] = {}
+    for section in ("link", "arrivals"):
+        if any(getattr(system, section).trace for system in plan.systems):
+            read = (len(rows) for (own, _), rows in plan.recordings.read.items() if own == section)
+            lengths[f"{section}.trace"] = min(read, default=None)
+    return lengths
+
+
+def _code_digest(plan: Plan) -> str:
+    """Of the modules that hold its searches and methods, which researchers edit in a checkout."""
+    parts: list[Any] = [type(METHODS[name]) for name in plan.methods]
+    parts += [s.search for s in plan.policies.values() if s.search and not s.is_users_code]
+    files = {getattr(sys.modules.get(part.__module__), "__file__", None) for part in parts}
+    texts = sorted(Path(file).read_bytes() for file in files if file and Path(file).is_file())
+    return hashlib.sha256(b"".join(texts)).hexdigest()

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from analysis.config.plan import Plan
+from analysis.config.policies import PolicySource
 from analysis.experiment.accuracy import Outcomes, accuracy_rows
 from analysis.experiment.policies import RatedPolicies
+from analysis.experiment.work import Findings
 from analysis.methods.job import Point, RatedPolicy
-from analysis.optimize import SEARCHES
-from analysis.optimize.search import caveat_of
+from analysis.results.status import Status
 from analysis.results.tables import COLUMNS, typed_table
 from analysis.theory import arrival_log_mgf, service_log_mgf
 from analysis.theory.sampled import has_known_mean
@@ -26,13 +27,15 @@ _THETAS = np.linspace(0, 1.25, 21)
 _MOST_CHANNELS_WITH_LEAVES = 16
 
 
-def build_tables(
-    plan: Plan, policies: RatedPolicies, outcomes: list[Outcomes]
-) -> dict[str, pd.DataFrame]:
+def build_tables(plan: Plan, findings: Findings) -> dict[str, pd.DataFrame]:
     keys = ["point", *plan.config.sweep]
     columns: dict[str, dict[str, list[Any]]] = {name: defaultdict(list) for name in COLUMNS}
-    for point, by_name, found in zip(plan.points, policies, outcomes, strict=True):
+    for point, by_name, found in zip(
+        plan.points, findings.policies, findings.outcomes, strict=True
+    ):
+        lower = {row["d_max"]: row for row in findings.lower_tails.get(point.index, ())}
         for table, row in _rows_at(plan, point, by_name, found):
+            row |= lower.get(row["d_max"], {}) if table == "accuracy" else {}
             lists = {k: list(v) for k, v in row.items() if isinstance(v, list | np.ndarray)}
             size = next(map(len, lists.values()), 1)
             row |= {"point": point.index, **point.values}
@@ -49,20 +52,20 @@ def build_tables(
 def policies_table(plan: Plan, policies: RatedPolicies) -> pd.DataFrame:
     """That one table, which needs no estimates."""
     rows = [
-        {"point": point.index, **point.values, **_policy_row(point, name, rated)}
+        {"point": point.index, **point.values, **_policy_row(point, plan.policies[name], rated)}
         for point, by_name in zip(plan.points, policies, strict=True)
         for name, rated in by_name.items()
     ]
     return typed_table(pd.DataFrame(rows), plan.word_keys)
 
 
-def _policy_row(point: Point, name: str, rated: RatedPolicy) -> _Row:
+def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
     exponent, mean_service = rated.exponent, rated.mean_service
-    caveat = caveat_of(name, SEARCHES.get(name), point.link)
+    caveat = notes.of_stand_in(source.name, rated.remarks) or source.caveat(point.link)
     sampled = "" if has_known_mean(point.link) else notes.SAMPLED
     thresholds = rated.policy.thresholds
     return {
-        "policy": name,
+        "policy": source.name,
         "theta": exponent.theta,
         "delta": exponent.delta,
         "decay_rate": exponent.decay_rate,
@@ -72,6 +75,7 @@ def _policy_row(point: Point, name: str, rated: RatedPolicy) -> _Row:
         "thresholds": str(list(thresholds)) if thresholds else "",
         "note": "; ".join(filter(None, [notes.of_theta(exponent.theta), caveat, sampled])),
         "collision_rate": rated.collision_rate,
+        "status": rated.remarks[0]["status"] if rated.remarks else Status.OK.value,
     }
 
 
@@ -82,8 +86,11 @@ def _rows_at(
     for name, by_method in outcomes.items():
         for method, outcome in by_method.items():
             labels = {"policy": name, "method": method}
-            for each in outcome.estimates:
-                words = {"note": notes.note(each.remarks), "status": each.status.value}
+            for index, each in enumerate(outcome.estimates):
+                tried = {
+                    m: own.estimates[index].status == Status.OK for m, own in by_method.items()
+                }
+                words = {"note": notes.note(each.remarks, tried), "status": each.status.value}
                 yield "tail", labels | vars(each) | words | {"d_max": each.d, "remarks": None}
             if outcome.curve:
                 curve = _lists("d probability ci_low ci_high", *np.transpose(outcome.curve))
@@ -91,7 +98,10 @@ def _rows_at(
             for table, rows in outcome.rows.items():
                 yield from ((table, labels | row) for row in rows)
     yield from (("accuracy", row) for row in accuracy_rows(policies, outcomes, plan.d_max))
-    yield from (("policies", _policy_row(point, name, rated)) for name, rated in policies.items())
+    yield from (
+        ("policies", _policy_row(point, plan.policies[name], rated))
+        for name, rated in policies.items()
+    )
     if not beyond_theory(point.link):
         yield from _theory_rows(point, policies)
 

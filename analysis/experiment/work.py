@@ -1,8 +1,8 @@
 """The work of a run: find the policies, estimate their tails, add replications."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,28 +12,33 @@ from analysis.experiment.policies import (
     Jobs,
     RatedPolicies,
     distinct,
+    found_by,
     jobs_of,
     policy_tasks,
+    probe_tasks,
     read_policies,
 )
 from analysis.methods import METHODS
 from analysis.methods.job import Job
 from analysis.methods.outcome import Outcome
+from analysis.progress import Progress, steps_to
 from analysis.workers.journal import Journal
-from analysis.workers.pool import Pool
+from analysis.workers.pool import LocalPool, Pool
+from analysis.workers.portable import portable
 from analysis.workers.task import Task
-
-Progress = Callable[[str, int, int], None]
-"""Told the stage, the tasks done and the tasks in all."""
 
 
 @dataclass(frozen=True)
 class Findings:
-    """For each point, its policies and their outcomes; and the files of the logged packets."""
+    """For each point, its policies and their outcomes; and the files of the logged packets.
+
+    `lower_tails` holds what a probe found at some points, where it beat the listed policies.
+    """
 
     policies: RatedPolicies
     outcomes: list[Outcomes]
     logs: list[tuple[dict[str, Any], dict[str, Path]]]
+    lower_tails: dict[int, list[dict[str, Any]]]
 
 
 @dataclass(frozen=True)
@@ -42,29 +47,49 @@ class Work:
     journal: Journal
     progress: Progress
 
+    def with_users_policies(self, plan: Plan) -> Plan:
+        """With what the user's own searches find. They run each time, since they may have
+        changed.
+        """
+        sources = dict(plan.policies)
+        for name, source in plan.policies.items():
+            if source.is_users_code and source.search and not source.given:
+                packed = portable(source.search)
+                sent = replace(
+                    plan, policies=sources | {name: replace(source, search=packed or source.search)}
+                )
+                work = self if packed else replace(self, pool=LocalPool(1))
+                work._execute(f"Running {name}", list(policy_tasks(sent, [name])))
+                sources[name] = replace(source, given=found_by(plan, name, self.journal))
+        return replace(plan, policies=sources)
+
     def policies(self, plan: Plan) -> RatedPolicies:
-        self._execute("Finding policies", list(policy_tasks(plan)))
+        self._execute("Finding policies", list(policy_tasks(plan, plan.policies)))
         return read_policies(plan, self.journal)
 
     def findings(self, plan: Plan) -> Findings:
         policies = self.policies(plan)
         jobs = jobs_of(plan, policies)
-        outcomes, tasks = self._estimate(distinct(jobs))
+        probes = probe_tasks(plan, policies)
+        outcomes, tasks = self._estimate(distinct(jobs), list(probes.values()))
         by_point = [
             {name: {m: outcomes[at[name, m]] for m in plan.methods} for name in plan.policies}
             for at in jobs
         ]
-        return Findings(policies, by_point, list(self._logs(jobs, tasks)))
+        lower_tails = {point: self.journal.read(task.key) for point, task in probes.items()}
+        return Findings(policies, by_point, list(self._logs(jobs, tasks)), lower_tails)
 
-    def _estimate(self, jobs: list[Job]) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
+    def _estimate(
+        self, jobs: list[Job], others: list[Task]
+    ) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
         """Each result is read from the journal once, and kept only while its job is open."""
         outcomes: dict[Job, Outcome] = {}
         done: dict[Job, list[Task]] = defaultdict(list)
         results: dict[Job, list[Any]] = defaultdict(list)
         stage, wanted = "Estimating", {job: METHODS[job.method].tasks(job) for job in jobs}
         while wanted:
-            self._execute(stage, [task for tasks in wanted.values() for task in tasks])
-            finished, stage, wanted = wanted, "Adding replications", {}
+            self._execute(stage, [*others, *(task for tasks in wanted.values() for task in tasks)])
+            finished, stage, wanted, others = wanted, "Adding replications", {}, []
             for job, tasks in finished.items():
                 method = METHODS[job.method]
                 done[job] += tasks
@@ -83,9 +108,10 @@ class Work:
         self.progress(stage, done, len(tasks))
         # The longest go first, so that no worker is left with one of them at the end.
         missing.sort(key=lambda task: -task.seconds)
-        for task, result in self.pool.results(missing, self.journal.parts):
-            self.journal.write(task.key, result)
-            self.progress(stage, done := done + 1, len(tasks))
+        with steps_to(self.progress):
+            for task, result in self.pool.results(missing, self.journal.parts):
+                self.journal.write(task.key, result)
+                self.progress(stage, done := done + 1, len(tasks))
 
     def _logs(
         self, jobs: Jobs, tasks: dict[Job, list[Task]]

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from analysis.methods.job import Job
 from analysis.methods.method import Solver, Style
@@ -10,7 +11,9 @@ from analysis.methods.outcome import QUANTILES, Estimate, Outcome, out_of_reach,
 from analysis.results.status import Status
 from analysis.theory import ExactDelay, OutOfReachError
 from analysis.theory.lateness import FLOOR
+from sim.places import LEVELS
 
+_DEEPEST_BACKLOG = 1e-12
 _DEEPEST_QUANTILE = 2e5
 """In parts of a packet of backlog. Deeper quantiles would take seconds, and are left out."""
 
@@ -34,7 +37,12 @@ class Exact(Solver):
             for slot in job.curve_slots():
                 if probability := delay.tail_in_slots(slot):
                     curve.append((slot / slots, probability, math.nan, math.nan))
-        return Outcome(estimates, curve, {"delay_stats": [summary]} if summary else {})
+        rows: dict[str, list[dict[str, Any]]] = {"delay_stats": [summary] if summary else []}
+        with suppress(OutOfReachError):
+            tails = delay.backlog_tails(_DEEPEST_BACKLOG)
+            sizes = LEVELS[len(tails) > LEVELS]
+            rows["backlog"] = [{"packets": sizes.tolist(), "probability": tails[sizes].tolist()}]
+        return Outcome(estimates, curve, rows)
 
 
 def _estimate(delay: ExactDelay, d: float) -> Estimate:

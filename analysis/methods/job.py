@@ -2,8 +2,10 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from numpy.random import SeedSequence
 
@@ -30,7 +32,8 @@ class RatedPolicy:
     """A policy at a point, with its θ*. That is nan for a stable link that theory cannot do.
 
     `relaxation` is the periods that the queue and the channels take to forget their past. It is 0
-    for an unstable queue, and for a bounded one on channels without a past.
+    for an unstable queue, and for a bounded one on channels without a past. `remarks` say why
+    its search could not run, if so.
     """
 
     link: Link
@@ -39,6 +42,7 @@ class RatedPolicy:
     relaxation: float
     mean_service: float
     collision_rate: float
+    remarks: Sequence[dict[str, Any]] = ()
 
     @cached_property
     def service(self) -> ServiceLaw:
@@ -66,6 +70,13 @@ class Recordings:
 
     counts: Ints | None = None
     channel_states: Bools | None = None
+
+    @property
+    def shortest(self) -> tuple[str, int]:
+        """Its key and its periods."""
+        held = {"arrivals.trace": self.counts, "link.trace": self.channel_states}
+        lengths = {key: len(rows) for key, rows in held.items() if rows is not None}
+        return min(lengths.items(), key=lambda item: item[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,14 @@ from analysis.methods.job import Job
 from analysis.results.status import Status
 from analysis.theory import OutOfReachError
 
-QUANTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
+QUANTILES = {
+    "p50": 0.5,
+    "p90": 0.9,
+    "p99": 0.99,
+    "p99.9": 0.999,
+    "p99.99": 0.9999,
+    "p99.999": 0.99999,
+}
 
 Remark = dict[str, Any]
 """A `status`, and the facts that its sentence needs."""

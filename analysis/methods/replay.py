@@ -78,9 +78,8 @@ class Replay(Simulation):
         )
 
     def caution(self, job: Job, estimate: Estimate) -> Remark:
-        recorded = (job.recordings.counts, job.recordings.channel_states)
-        periods = min(len(recording) for recording in recorded if recording is not None)
-        return remark(Status.REPLAYED, periods=periods, has_interval=estimate.ci_low >= 0)
+        key, periods = job.recordings.shortest
+        return remark(Status.REPLAYED, key=key, periods=periods, has_interval=estimate.ci_low >= 0)
 
     def _seeks_precision(self, job: Job) -> bool:
         return super()._seeks_precision(job) and not _is_all_recorded(job)

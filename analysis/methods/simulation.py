@@ -18,6 +18,7 @@ from analysis.results import packet_logs
 from analysis.results.status import Status
 from analysis.workers.task import Task
 from sim import DelayLog, Recorder, Scenario, fast, simpy_model
+from sim.places import LEVELS
 
 _RELAXATIONS_OF_WARMUP = 20
 _LEAST_WARMUP = 100
@@ -104,7 +105,7 @@ class Simulation(Method):
     def replicate(
         self, job: Job, replication: int, paths: dict[str, Path] | None = None
     ) -> list[list[int]]:
-        """The delays that occurred, in slots, and the packets that had each."""
+        """The delays that occurred, in slots, the packets that had each, and `DelayLog.beyond`."""
         scenario = self.scenario(job, replication)
         if paths is None:
             log = self.engine(scenario, None)
@@ -112,7 +113,7 @@ class Simulation(Method):
             with packet_logs.logging_to(paths) as recorder:
                 log = self.engine(scenario, recorder)
         delays = np.flatnonzero(log.counts)
-        return [delays.tolist(), log.counts[delays].tolist()]
+        return [delays.tolist(), log.counts[delays].tolist(), log.beyond.tolist()]
 
     def _annotated(self, job: Job, estimate: Estimate) -> Estimate:
         missed = None
@@ -140,6 +141,12 @@ class Simulation(Method):
         return {
             "delay_stats": [summary] if summary else [],
             "delays": [{"delay": occurred / pooled.slots, "packets": pooled.counts[occurred]}],
+            "backlog": [
+                {
+                    "packets": LEVELS[: len(pooled.beyond)],
+                    "probability": pooled.beyond / max(pooled.packets, 1),
+                }
+            ],
             "replications": [
                 run | {"replication": number, "packets": logs[number].packets, "late_packets": late}
                 for number, late in enumerate(late_counts(logs, job.d_max))
@@ -149,10 +156,10 @@ class Simulation(Method):
 
 def _logs(job: Job, results: list[Any]) -> list[DelayLog]:
     logs = []
-    for delays, packets in results:
+    for delays, packets, beyond in results:
         counts = np.zeros(max(delays, default=0) + 1, dtype=np.int64)
         counts[delays] = packets
-        logs.append(DelayLog(counts, job.point.link.slots))
+        logs.append(DelayLog(counts, job.point.link.slots, np.array(beyond, dtype=np.int64)))
     return logs
 
 

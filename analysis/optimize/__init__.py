@@ -5,6 +5,7 @@ A new one is a module with such a function, and a line in this table.
 
 from pkgutil import resolve_name
 
+from analysis.optimize.deadline import lowest_tail
 from analysis.optimize.enumeration import algorithm_a, exhaustive
 from analysis.optimize.heuristics import algorithm_b, paper_dp
 from analysis.optimize.induction import optimal, optimal_independent, throughput
@@ -15,6 +16,7 @@ __all__ = [
     "algorithm_a",
     "algorithm_b",
     "exhaustive",
+    "lowest_tail",
     "optimal",
     "optimal_independent",
     "paper_dp",
@@ -29,6 +31,7 @@ _HOMES = {
     "algorithm_b": "heuristics",
     "exhaustive": "enumeration",
     "optimal_independent": "induction",
+    "lowest_tail": "deadline",
 }
 SEARCHES: dict[str, Search] = {
     name: resolve_name(f"{__name__}.{module}:{name}") for name, module in _HOMES.items()

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from sim import Arrivals, Link, ModelError, Policy
+from sim import Link, ModelError, Policy
 from sim.channel_models import beyond_theory
 from sim.link import MAX_CHANNELS
 
-Search = Callable[[Link, Arrivals], Policy]
+Search = Callable[..., Policy]
+"""A function of a link and its arrivals."""
+
 
 _Function = TypeVar("_Function", bound=Callable[..., Policy])
 _MOST_SECONDS = 300
@@ -21,7 +23,8 @@ class Traits:
 
     `seconds` is its rough cost, and `effort` says what it would do past `most_channels`. `doubt`
     finishes a sentence that starts with its name, on a link where it promises less. It is given
-    `link.independent` if it `sees_independent_link`, or where theory cannot do the link.
+    `link.independent` if it `sees_independent_link`, or where theory cannot do the link. One that
+    `takes_deadline` is given `d_max` and `strict`, as `lowest_tail` is.
     """
 
     most_channels: int = MAX_CHANNELS
@@ -29,6 +32,7 @@ class Traits:
     effort: Callable[[Link], str] = lambda link: "take too long"
     doubt: Callable[[Link], str] = lambda link: ""
     sees_independent_link: bool = False
+    takes_deadline: bool = False
 
     def __call__(self, search: _Function) -> _Function:
         @wraps(search)

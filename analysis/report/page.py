@@ -10,7 +10,7 @@ from analysis.report.canvas import draw
 from analysis.report.contents import figures_of
 from analysis.results.folder import locked, write_errors_explained
 from analysis.results.stored import Results, finished_info, load
-from analysis.wording import answer, selection, tables
+from analysis.wording import answer, doubts, selection, tables
 
 _MOST_ROWS = 240
 _MOST_MATRIX_CHANNELS = 40
@@ -42,7 +42,7 @@ def report_files(results: Results) -> dict[str, bytes]:
     page = templates.get_template("page.html").render(
         results=results,
         answer=answer.answer(results),
-        warnings=answer.warnings(results),
+        warnings=doubts.warnings(results),
         figures=figures,
         tables=[table for table in shown if table.rows],
         point=selection.point_label(results, point),

@@ -172,7 +172,9 @@ def _slice(
     return rows.merge(results.policies[["point", "policy", "theta"]]), d_max
 
 
-def _axis_label(key: str) -> str:
+def _axis_label(results: Results, key: str) -> str:
+    if key == "link.channels" and results.info["slots_follow_channels"]:
+        return f"{key} (K = W: as many slots as channels)"
     unit = _UNITS.get(re.sub(r"(\.\d+)+$", "", key))
     return f"{key} ({unit})" if unit else key
 
@@ -214,7 +216,7 @@ def _lines(
         ax.set_xscale("log")
     elif rows[key].dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_xlabel(_axis_label(key))
+    ax.set_xlabel(_axis_label(results, key))
     style.legend_below(ax, entries)
     return True
 
@@ -259,7 +261,7 @@ def _heat_map(
     for axis, ticks, key in ((ax.xaxis, grid.columns, across), (ax.yaxis, grid.index, up)):
         words = _words(results, key) or [f"{tick:.3g}" for tick in ticks]
         _word_ticks(axis, words, _MOST_TICKS if axis is ax.xaxis else 12, 0.5)
-        axis.set_label_text(_axis_label(key))
+        axis.set_label_text(_axis_label(results, key))
     if all(size <= most for size, most in zip(values.shape, _MOST_LABELLED_TILES, strict=True)):
         for y, x in np.argwhere(values > 0):
             ink = "white" if sum(colours(scale(values[y, x]))[:3]) < 1.5 else style.BLACK

@@ -29,7 +29,7 @@ def delay_tail(
     curves = dict(
         list(selection.rows_at(results.curves, point=point, policy=policy).groupby("method"))
     )
-    methods = {name: method_named(name) for name in results.tail["method"].unique()}
+    methods = {name: method_named(name) for name in selection.shown_methods(results)}
     entries: _Entries = []
     for name in filter(curves.__contains__, methods):
         entries.append(_curve(ax, curves[name], name, len(entries), _end(results)))

@@ -9,6 +9,8 @@ from analysis.results.status import Flag, Side, Status
 CONFIG_FORMAT = 1
 """Of configs and fits. New keys leave it as it is, since every earlier file means what it did."""
 RESULT_FORMAT = 2
+FIRST_FORMAT_WITH = {"backlog": 2}
+"""In a folder of an earlier format, such a table is empty."""
 
 # Format 1 stored sentences alone. They are frozen: these patterns need not follow `wording`.
 _STATUS_OF_NOTE = {
@@ -47,13 +49,17 @@ _FLAG_OF_PHRASE = {
 def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
     """The table of that name, as stored in format `version`, with the columns of today."""
     if version == 1 and name == "policies":
-        return table.assign(collision_rate=0.0)
+        return table.assign(collision_rate=0.0, status=Status.OK.value)
+    if version == 1 and name == "delay_stats":
+        return table.assign(**dict.fromkeys(("p99.99", "p99.999"), float("nan")))
     if version == 1 and name == "leaves":
         return table.assign(usable=table["idle"])
     if version == 1 and name == "tail":
         return table.assign(status=[_first(_STATUS_OF_NOTE, note) for note in table["note"]])
     if version == 1 and name == "accuracy":
         return table.assign(
+            lower_tail=float("nan"),
+            lower_thresholds="",
             ld_is=[_first(_SIDE_OF_VERDICT, verdict) for verdict in table["verdict"]],
             flagged=[
                 " ".join(flag for phrase, flag in _FLAG_OF_PHRASE.items() if phrase in flags)

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """Of an estimate: the first thing that its note explains."""
+    """Of an estimate, or of a row of `solve`: the first thing that its note explains."""
 
     OK = "ok"
     UNSTABLE = "unstable"
@@ -24,6 +24,12 @@ class Status(StrEnum):
     SHORT_RUN = "short_run"
     IMPRECISE = "imprecise"
     REPLAYED = "replayed"
+    NO_VALUE = "no_value"
+    ANY_VALUE = "any_value"
+    KEEP_POLICY = "keep_policy"
+    UNEVEN = "uneven"
+    BETTER_POLICY = "better_policy"
+    CONTRADICTED = "contradicted"
 
 
 ROUGH = (Status.SINGLE_RUN, Status.NO_SPREAD, Status.FEW_EVENTS, Status.DOUBTFUL_WEIGHTS)

@@ -12,7 +12,7 @@ import pandas as pd
 from analysis.errors import InputError
 from analysis.readers.matrix_file import read_matrix, zeros_and_ones
 from analysis.readers.text import MEGABYTE, read_text
-from analysis.results.formats import RESULT_FORMAT, upgraded
+from analysis.results.formats import FIRST_FORMAT_WITH, RESULT_FORMAT, upgraded
 from analysis.results.tables import COLUMNS, csv_text, parse_csv, typed_table
 from sim import ModelError, Policy
 
@@ -44,6 +44,7 @@ class Results:
     info: dict[str, Any]
     folder: Path | None = None
     _matrices: dict[tuple[str, int], Policy] = field(default_factory=dict)
+    backlog: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         # Matrices and logs are read on demand, perhaps from another working folder.
@@ -119,7 +120,12 @@ def finished_info(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder}: this run has not finished; run it again to carry on")
     if missing := [key for key in _INFO_KEYS if key not in info]:
         raise _damaged(folder / "run.json", f"{missing[0]} is missing")
-    return {"sweep_words": []} | info
+    return {
+        "sweep_words": [],
+        "methods": [],
+        "recordings": {},
+        "slots_follow_channels": False,
+    } | info
 
 
 def read_info(folder: Path) -> dict[str, Any] | None:
@@ -137,12 +143,13 @@ def read_info(folder: Path) -> dict[str, Any] | None:
 
 
 def _read_table(path: Path, info: dict[str, Any]) -> pd.DataFrame:
+    columns = ["point", *info["sweep"], *COLUMNS[path.stem]]
+    if info["format_version"] < FIRST_FORMAT_WITH.get(path.stem, 1):
+        return typed_table(pd.DataFrame(columns=columns), info["sweep_words"])
     text = read_text(path, 4096 * MEGABYTE)
     try:
         table = upgraded(path.stem, parse_csv(text, info["sweep_words"]), info["format_version"])
-        return typed_table(
-            table[["point", *info["sweep"], *COLUMNS[path.stem]]].copy(), info["sweep_words"]
-        )
+        return typed_table(table[columns].copy(), info["sweep_words"])
     except (ValueError, KeyError) as error:
         raise _damaged(path, str(error)[:200]) from None
 

@@ -11,23 +11,25 @@ from pyarrow import csv
 
 _TABLES = {
     "policies": "policy theta delta decay_rate mean_arrivals mean_service load thresholds note "
-    "collision_rate",
+    "collision_rate status",
     "tail": "policy method d_max probability ci_low ci_high note late_packets packets "
     "replications effective_size status",
     "accuracy": "policy d_max reference ratio ld reference_probability predicted_decay_rate "
-    "measured_decay_rate limit_ratio replay verdict flags ld_is flagged",
+    "measured_decay_rate limit_ratio replay verdict flags ld_is flagged lower_tail "
+    "lower_thresholds",
     "delays": "policy method delay packets",
-    "delay_stats": "policy method mean p50 p90 p99 p99.9",
+    "delay_stats": "policy method mean p50 p90 p99 p99.9 p99.99 p99.999",
     "curves": "policy method d probability ci_low ci_high",
     "replications": "policy method replication periods warmup packets d_max late_packets",
     "exponents": "policy theta arrival_log_mgf service_log_mgf",
     "leaves": "policy sensed idle capacity probability usable",
+    "backlog": "policy method packets probability",
 }
 COLUMNS = {table: tuple(columns.split()) for table, columns in _TABLES.items()}
 """Each table's columns, after `point` and the swept keys."""
 
 _TEXT = {"policy", "method", "thresholds", "note", "reference", "verdict", "flags"}
-_TEXT |= {"status", "ld_is", "flagged"}
+_TEXT |= {"status", "ld_is", "flagged", "lower_thresholds"}
 _COUNTS = {"point", "replication", "periods", "warmup", "sensed", "idle", "usable", "capacity"}
 _COUNTS |= {"link.channels", "link.slots", "link.packets_per_slot", "arrivals.batch_step"}
 _COUNTS_OR_EMPTY = {"packets", "late_packets", "replications"}

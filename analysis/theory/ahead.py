@@ -25,14 +25,14 @@ class Ahead:
     """`tilts` are per part of a packet. `log_h` is the Perron vector of the walk back from x₀."""
 
     def __init__(
-        self, service: ServiceLaw, periods: int, rest: int, tilts: Floats, log_h: Floats
+        self, service: ServiceLaw, periods: int, part: Ints, tilts: Floats, log_h: Floats
     ) -> None:
         states = service.states
         size = len(tilts) * (periods + 1) * states
         if size > _MOST_ENTRIES or size * states + 1e5 * len(tilts) * periods > _MOST_WORK:
             raise OutOfReachError("this delay is too deep for rare on this link", instead="ld")
         self._service, self._tilts = service, tilts
-        self._whole, self._part = service.parts_within(), service.parts_within(rest)
+        self._whole, self._part = service.parts_within(), part
         self._log_f = np.array([self._guides(tilt, periods) for tilt in tilts])
         # As for the tags, the tilted law alone would seldom draw the states of shallow tails.
         plain = np.log(service.stationary)

@@ -53,7 +53,8 @@ class Backlog:
     @staticmethod
     def cost(walk: Walk) -> float:
         """In multiplications; ∞ past the limits."""
-        return ladder.cost(walk.phases, walk.largest_rise, walk.largest_fall, _patience(walk))
+        reach = (walk.largest_rise, walk.largest_fall) if walk.largest_rise > 0 else (1, 0)
+        return ladder.cost(walk.phases, *reach, _patience(walk))
 
     def resolve(self, least: float) -> None:
         """Make tails down to `least` accurate, as all of these are."""

@@ -16,6 +16,8 @@ from sim.numeric import Floats, whole_slots
 __all__ = ["ExactDelay"]
 
 _MOST_LIMIT_WORK = 1e9
+_MOST_PLACES = 20_000
+_MULTIPLICATIONS_A_SECOND = 4e9
 _QUICK_LADDER = 3e9
 """In multiplications. Up to here the ladder is taken without asking what iterating would cost."""
 
@@ -34,7 +36,7 @@ class ExactDelay:
             raise OutOfReachError("the queue is unstable, so it has no steady state", "unstable")
         self._arrivals, self._service, self._slots = arrivals, service, service.link.slots
         self._walk = Walk(arrivals, service, self.exponent.theta)
-        self._backlog = _cheaper_backlog(self._walk)
+        self._backlog: AnyBacklog = _cheaper_way(self._walk)[1] or Backlog(self._walk)
         if not self.error <= self._backlog.most_error:
             raise OutOfReachError(
                 f"exact failed its own check (relative error {self.error:.0e})",
@@ -68,6 +70,22 @@ class ExactDelay:
         else:
             probability = self._sum(periods, rest)
         return min(probability, 1.0) if probability >= FLOOR else 0.0
+
+    def backlog_tail(self, packets: int) -> float:
+        """P(Q + j > `packets`): the most that a buffer of that size could lose."""
+        self._backlog.resolve(max(math.exp(-self.exponent.theta * max(packets, 1)), FLOOR))
+        while (
+            (tail := float(self._place_tails(packets + 1)[packets])) < self._backlog.least > FLOOR
+        ):
+            self._backlog.resolve(max(tail, FLOOR))
+        return tail if tail >= FLOOR else 0.0
+
+    def backlog_tails(self, least: float) -> Floats:
+        """The same for 0, 1, 2, … packets, down to `least` or as far as is solved already."""
+        largest_batch = self._walk.batch_pmfs.shape[1] // self._service.link.parts
+        size = min(math.ceil(-math.log(least) / self.exponent.theta), _MOST_PLACES) + largest_batch
+        tails = self._place_tails(size + 8)
+        return tails[: np.count_nonzero(tails >= max(least, self._backlog.least))]
 
     def mean(self) -> float:
         """The mean delay, by Little's law over the slots of one period."""
@@ -129,6 +147,11 @@ class ExactDelay:
             far, previous = 2 * far, float(now)
         return math.nan
 
+    def _place_tails(self, size: int) -> Floats:
+        parts = self._service.link.parts
+        tails = place_tail(self._walk, self._backlog, size * parts + 1).sum(axis=0)
+        return np.minimum(tails[::parts], 1)
+
     def _sum(self, periods: int, rest: int) -> float:
         if (periods, rest) not in self._sums:
             self._sums[periods, rest] = self._lateness.late(periods, rest)
@@ -145,10 +168,18 @@ class ExactDelay:
         return self.exponent.theta < math.inf or end < FLOOR
 
 
-def _cheaper_backlog(walk: Walk) -> AnyBacklog:
+def seconds_to_solve(arrivals: Arrivals, service: ServiceLaw) -> float:
+    """Roughly, and the same on every machine; ∞ past the limits."""
+    if (theta := ld_exponent(arrivals, service).theta) == 0:
+        return 0.0
+    return 2e-3 + _cheaper_way(Walk(arrivals, service, theta))[0] / _MULTIPLICATIONS_A_SECOND
+
+
+def _cheaper_way(walk: Walk) -> tuple[float, IteratedBacklog | None]:
+    """Its cost, and the iteration if that is it."""
     by_ladder = Backlog.cost(walk)
     if walk.service.states > 1 and by_ladder > _QUICK_LADDER:
         iterated = IteratedBacklog(walk)
         if iterated.cost() < by_ladder:
-            return iterated
-    return Backlog(walk)
+            return iterated.cost(), iterated
+    return by_ladder, None

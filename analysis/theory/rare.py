@@ -47,6 +47,25 @@ def rare_tail(
     seed: int | SeedSequence = 0,
 ) -> RareEstimate:
     """Estimate P(delay > `d` periods). By default `walks` is what six million steps allow."""
+    periods, rest = divmod(whole_slots(d, service.link.slots), service.link.slots)
+    return _estimate(arrivals, service, periods, service.parts_within(rest), walks, seed)
+
+
+def rare_backlog_tail(arrivals: Arrivals, service: ServiceLaw, packets: int) -> RareEstimate:
+    """Estimate P(Q + j > `packets`), which is being late against a sure capacity."""
+    sure = np.full(len(service.rate), packets * service.link.parts)
+    return _estimate(arrivals, service, 0, sure, None, 0)
+
+
+def _estimate(
+    arrivals: Arrivals,
+    service: ServiceLaw,
+    periods: int,
+    part: Ints,
+    walks: int | None,
+    seed: int | SeedSequence,
+) -> RareEstimate:
+    """C is the capacity of whole `periods`, and then the `part` that each leaf adds."""
     exponent = ld_exponent(arrivals, service)
     theta = exponent.theta
     if theta == 0:
@@ -55,7 +74,6 @@ def rare_tail(
         raise OutOfReachError(
             "θ* is infinite, so there is nothing to tilt by", "bounded", instead="exact"
         )
-    periods, rest = divmod(whole_slots(d, service.link.slots), service.link.slots)
     parts, has_states = service.link.parts, service.states > 1
 
     log_pmfs = batch_log_pmfs(arrivals, theta)
@@ -70,7 +88,8 @@ def rare_tail(
     tilts = _capacity_tilts(theta, float(log_phi.max())) / parts
     shares = np.append(1.0, np.full(len(tilts) - 1, 1 / max(len(tilts) - 1, 1)))
     shares /= shares.sum()
-    steps = periods + _steps_to_cross(periods, tilted_chain, tilted_batches, service, tilts * parts)
+    span = periods + part.min() / parts / service.mean
+    steps = periods + _steps_to_cross(span, tilted_chain, tilted_batches, service, tilts * parts)
     if steps > _MOST_STEPS_PER_WALK:
         raise OutOfReachError(
             f"each walk would take some {steps:.0e} steps at this load and delay", instead="exact"
@@ -78,12 +97,12 @@ def rare_tail(
     walks = walks or int(np.clip(_DEFAULT_STEPS / steps, *_DEFAULT_WALKS))
 
     # Row t of these laws is for the tilt t if there is one state, and else row x is for state x.
-    part, whole = service.parts_within(rest), service.parts_within()
+    whole = service.parts_within()
     own_tilts = tilts[:1] if has_states else tilts
     tilted_part = service.log_given - np.outer(own_tilts, part)
     tilted_whole = service.log_given - np.outer(own_tilts, whole)
     log_h_service, service_chain = _walk_back(service, tilts[0])
-    if ahead := Ahead(service, periods, rest, tilts, log_h_service) if has_states else None:
+    if ahead := Ahead(service, periods, part, tilts, log_h_service) if has_states else None:
         log_norms = ahead.log_norms
     else:
         log_norms = logsumexp(tilted_part, axis=1) + periods * logsumexp(tilted_whole, axis=1)
@@ -151,7 +170,7 @@ def _tags(
 
 
 def _steps_to_cross(
-    periods: int, chain: Floats, batches: Floats, service: ServiceLaw, tilts: Floats
+    periods: float, chain: Floats, batches: Floats, service: ServiceLaw, tilts: Floats
 ) -> float:
     """Roughly, the mean length of a tilted walk."""
     moves = np.exp(chain - logsumexp(chain, axis=1, keepdims=True))

@@ -1,174 +1,237 @@
-"""A run's answer in plain words, and its warnings."""
+"""A run's answer in plain words: how often late, under which policy, and what could change that."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
 from analysis.methods import method_named
 from analysis.results import Results
-from analysis.results.status import Status
-from analysis.wording import notes, selection
-from analysis.wording.tables import delay, number, probability
+from analysis.results.status import ROUGH, Status
+from analysis.wording import leading, notes, selection
+from analysis.wording.phrases import (
+    counted,
+    deadline,
+    how_often,
+    listed,
+    number,
+    sentence,
+    short_share,
+    source_of,
+    times,
+)
 
-_MOST_DELAYS = 4
-_MOST_WARNINGS = 20
+_MOST_DEADLINES = 8
+_MOST_POLICIES_SPELT_OUT = 3
 
 
 def answer(results: Results) -> list[str]:
-    """Which policy, how often late, and how far LD is off."""
+    """Short paragraphs, the most important first."""
     if (results.policies["theta"] == 0).all():
         load = number(results.policies["load"].min(), 3)
         return [
-            f"The queue is unstable under every policy (the load is at least {load}), so delays "
-            "grow without bound. Lower the traffic; `dsaq capacity` says how far."
+            f"The link cannot carry this traffic: it brings {load} times what the best policy can "
+            "send, so the queue is unstable and delays grow without bound. `dsaq capacity` says "
+            "how much traffic would fit."
         ]
-    is_sweep = results.policies["point"].nunique() > 1
-    delays = selection.spread_over(selection.delays(results), _MOST_DELAYS)
-    if is_sweep:
-        return [_sweep_ranking(results), *(_sweep_sentence(results, d) for d in delays)]
-    return [_ranking(results.policies), *(_sentence(results, d) for d in delays)]
-
-
-def stability(policies: pd.DataFrame) -> str:
-    if unstable := int((policies["theta"] == 0).sum()):
-        return (
-            f"The queue is unstable in {unstable:,} of {len(policies):,} cases (load 1 or more); "
-            "those are not simulated."
-        )
-    return "The queue is stable under every policy."
-
-
-def warnings(results: Results) -> list[str]:
-    """Each kind of doubt once, with the first place where it arises."""
-    kinds: dict[tuple[str, ...], list[tuple[Any, str]]] = {}
-    for kind, row, text in _doubts(results):
-        kinds.setdefault(kind, []).append((row, text))
-    lines = list(results.info["notices"])
-    for (row, text), *others in kinds.values():
-        place = [
-            row["policy"],
-            row.get("method"),
-            *(f"{k} = {selection.value_text(row[k])}" for k in results.info["sweep"]),
+    ranked, delays = leading.ranked(results), selection.delays(results)
+    shown = selection.spread_over(delays, _MOST_DEADLINES)
+    best = ranked.drop_duplicates(["point", "d_max"]).merge(
+        results.accuracy[
+            [
+                "point",
+                "d_max",
+                "policy",
+                "ratio",
+                "ld",
+                "reference_probability",
+                "replay",
+                "lower_tail",
+                "lower_thresholds",
+            ]
         ]
-        place += [f"D_max = {row['d_max']:g}"] if "d_max" in row else []
-        more = f" (and {len(others):,} more like it)" if others else ""
-        lines.append(f"{', '.join(filter(None, place))}: {text}{more}")
-    if len(lines) > _MOST_WARNINGS:
-        lines[_MOST_WARNINGS:] = ["There are more in the note and flags columns of the tables."]
-    return lines
-
-
-def _doubts(results: Results) -> Iterator[tuple[tuple[str, ...], dict[str, Any], str]]:
-    """The kind of each doubt, its row and its sentence."""
-    for row in results.accuracy[results.accuracy["flagged"] != ""].to_dict("records"):
-        yield (row["flagged"],), row, row["flags"]
-    for row in results.policies.to_dict("records"):
-        if text := notes.of_theta(row["theta"]):
-            yield (str(row["theta"]),), row, text
-    tail = results.tail
-    for row in tail[
-        ~tail["status"].isin([Status.OK, Status.UNSTABLE, Status.SIMULATED_ONLY])
-    ].to_dict("records"):
-        if method_named(row["method"]).rank is not None:
-            yield (row["method"], row["status"]), row, row["note"]
-
-
-def _leaders(policies: pd.DataFrame) -> pd.DataFrame:
-    best = policies.groupby("point")["theta"].transform("max")
-    return policies[
-        ((policies["theta"] >= best * (1 - 1e-9)) & (best > 0)) | policies["theta"].isna()
-    ]
-
-
-def _ranking(policies: pd.DataFrame) -> str:
-    leaders = _leaders(policies)
-    first, names = leaders.iloc[0], _listed(leaders["policy"].tolist())
-    if math.isnan(first["theta"]):
-        return f"This link can only be simulated, so it has no θ*. The load is {first['load']:.3g}."
-    if first["theta"] == math.inf:
-        behaviour = "the backlog is bounded (θ* = ∞), so long delays never occur"
-    else:
-        rate = first["decay_rate"]
-        fall = f"{math.exp(rate):.3g}-fold" if rate < 700 else f"by a factor e^{rate:.0f}"
-        fall = fall if rate > 0.7 else f"by {-100 * math.expm1(-rate):.3g}%"
-        behaviour = f"the far tail falls {fall} a period (θ* = {first['theta']:.4g})"
-    opening = f"The best decay rate belongs to {names}:" if len(policies) > 1 else f"Under {names},"
-    return f"{opening} at load {first['load']:.3g} {behaviour}."
-
-
-def _sentence(results: Results, d: float) -> str:
-    tail = selection.rows_at(results.tail, d_max=d)
-    stable = results.policies[results.policies["theta"] != 0]["policy"]
-    tail = selection.usable(tail[tail["policy"].isin(stable)])
-    # A policy that showed no late packet may be the best, so only a method that rates all can rank.
-    tail = tail[tail.groupby("method")["policy"].transform("size") == len(stable)]
-    opening = f"At D_max = {delay(d, results.info['period_seconds'])}"
-    if tail.empty:
-        return f"{opening}, no method gives a probability for every policy; see the warnings."
-    method = selection.best_method(tail)
-    is_random = method_named(method).is_random
-    rated = selection.rows_at(tail, method=method).sort_values("probability", kind="stable")
-    best = rated.iloc[0]
-    is_tied = rated["probability"] <= best["probability"] * (1 + 1e-9)
-    who = f"under {_listed(rated[is_tied]['policy'].tolist())}"
-    if not is_tied.all():
-        is_clear = not is_random or best["ci_high"] < rated[~is_tied]["ci_low"].min()
-        who += ", the lowest" + ("" if is_clear else " here, though within the noise")
-    check = selection.rows_at(results.accuracy, d_max=d, policy=best["policy"]).iloc[0]
-    replayed = ""
-    if check["replay"] > 0 and method != "replay":
-        replayed = f" Replaying the recording gives {probability(check['replay'])}."
-    how_often = _how_often(best["probability"])
-    if is_random and math.isnan(best["ci_low"]):
-        how_often = f"very roughly {how_often}"
-    elif method == "ld":
-        how_often = f"LD estimates that {how_often}"
-    return f"{opening}, {how_often} {who} ({method}). {check['verdict']}{replayed}"
-
-
-def _how_often(share: float) -> str:
-    if share == 0:
-        return "no packet is late"
-    if share > 0.01:
-        return f"{100 * share:.{3 if share < 0.999 else 6}g}% of packets are late"
-    count = f"{float(f'{1 / share:.3g}'):,.0f}" if share > 1e-9 else f"{1 / share:.3g}"
-    return f"1 packet in {count} ({probability(share)}) is late"
-
-
-def _sweep_ranking(results: Results) -> str:
-    leaders, points = _leaders(results.policies), results.policies["point"].nunique()
-    wins, stable = leaders["policy"].value_counts(sort=False), leaders["point"].nunique()
-    scores = [f"{name} at {wins.get(name, 0):,}" for name in selection.policy_names(results)]
-    where = "all" if stable == points else f"{stable:,}"
-    sentence = f"The sweep has {points:,} points, and the queue can be stable at {where} of them."
-    if len(scores) > 1 and leaders["theta"].notna().all():
-        sentence += f" The best decay rate, ties included, belongs to {_listed(scores)} of those."
-    return sentence
-
-
-def _sweep_sentence(results: Results, d: float) -> str:
-    name = _leaders(results.policies)["policy"].value_counts().idxmax()
-    own = selection.rows_at(results.policies, policy=name)
-    tail = selection.rows_at(results.tail, d_max=d, policy=name)
-    tail = tail[tail["point"].isin(own[own["theta"] != 0]["point"])]
-    method = selection.best_method(tail)
-    values = selection.rows_at(selection.usable(tail), method=method)["probability"]
-    opening = f"At D_max = {delay(d, results.info['period_seconds'])}"
-    if values.empty:
-        return f"{opening}, no method gives a probability; see the warnings."
-    sentence = (
-        f"{opening}, the share of late packets under {name} runs from "
-        f"{probability(values.min())} to {probability(values.max())} ({method})."
     )
-    ratios = selection.rows_at(results.accuracy, d_max=d, policy=name)["ratio"].dropna()
-    if ratios.empty:
-        return f"{sentence} No reference is at hand to check LD against."
+    is_sweep = results.policies["point"].nunique() > 1
+    describe = _across_points if is_sweep else _at_one_point
+    lines = [*_overloads(results), *(describe(results, ranked, d) for d in shown)]
+    if len(delays) > len(shown):
+        lines.append(f"The other {len(delays) - len(shown)} deadlines are in tail.csv.")
+    lines += _winners(results, ranked) if is_sweep else _thresholds(results, best)
+    lines += [*_better_policy(results, best), *_recordings(results, best)]
+    if results.info["slots_follow_channels"]:
+        lines.append(sentence(notes.SLOTS_FOLLOW))
+    return [*lines, *_of_ld(results, best)]
+
+
+def _opening(results: Results, d: float) -> str:
+    return f"With a deadline of {deadline(d, results.info['period_seconds'])}"
+
+
+def _place(results: Results, row: pd.Series) -> str:
+    """The deadline, and the point if there are several."""
+    point = f" and {selection.point_label(results, row['point'])}" if results.info["sweep"] else ""
+    return f"a deadline of {deadline(row['d_max'], results.info['period_seconds'])}{point}"
+
+
+def _at_one_point(results: Results, ranked: pd.DataFrame, d: float) -> str:
+    rows = selection.rows_at(ranked, d_max=d)
+    if rows.empty:
+        return f"{_opening(results, d)}, no method gives a value; the warnings say why."
+    best, others = rows.iloc[0], rows[~rows["is_lowest"]]
+    share = how_often(best["probability"])
+    if best["status"] == Status.TOO_SMALL:
+        share = "practically no packet is late"
+    elif best["status"] in ROUGH:
+        share = f"very roughly {share}"
+    text = (
+        f"{_opening(results, d)}, {share} under policy {best['policy']}, "
+        f"{source_of(best['method'])}."
+    )
+    if tied := rows[rows["is_lowest"]]["policy"].tolist()[1:]:
+        text += f" It is the same under {listed(tied)}."
+    if len(others):
+        next_best = others.iloc[0]
+        is_clear = (
+            not method_named(best["method"]).is_random or best["ci_high"] < next_best["ci_low"]
+        )
+        text += (
+            f" The next best, {next_best['policy']}, gives {short_share(next_best['probability'])}"
+        )
+        text += "." if is_clear else ", which is within the noise."
+    return text
+
+
+def _across_points(results: Results, ranked: pd.DataFrame, d: float) -> str:
+    rows = selection.rows_at(ranked, d_max=d).drop_duplicates("point")
+    if rows.empty:
+        return f"{_opening(results, d)}, no method gives a value; the warnings say why."
+    low, high = (
+        rows.loc[end] for end in (rows["probability"].idxmin(), rows["probability"].idxmax())
+    )
+
+    def at(row: pd.Series) -> str:
+        share = (
+            "practically no packet is late"
+            if row["status"] == Status.TOO_SMALL
+            else how_often(row["probability"])
+        )
+        place = selection.point_label(results, row["point"])
+        return f"{share} at {place} (policy {row['policy']}, {source_of(row['method'])})"
+
+    worst = f" At worst, {at(high)}." if len(rows) > 1 else ""
+    return f"{_opening(results, d)}: at best, {at(low)}.{worst}"
+
+
+def _thresholds(results: Results, best: pd.DataFrame) -> Iterator[str]:
+    """What the winning policies do."""
+    for index, name in enumerate(best["policy"].unique()[:_MOST_POLICIES_SPELT_OUT]):
+        thresholds = selection.rows_at(results.policies, policy=name)["thresholds"].iloc[0]
+        if not thresholds or len(thresholds) > 200:
+            yield f"The matrix of policy {name} is in the folder policies."
+        elif index:
+            yield f"Policy {name} has the thresholds {thresholds}."
+        else:
+            yield (
+                f"Policy {name} has the thresholds {thresholds}: after sensing 0, 1, 2, … "
+                "channels, it sends if it has found that many idle."
+            )
+
+
+def _winners(results: Results, ranked: pd.DataFrame) -> Iterator[str]:
+    cases, points = (
+        len(ranked.drop_duplicates(["point", "d_max"])),
+        results.policies["point"].nunique(),
+    )
+    wins = ranked[ranked["is_lowest"]]["policy"].value_counts()
+    if len(results.info["policy_files"]) > 1 and cases:
+        unit = (
+            "points" if len(selection.delays(results)) == 1 else "pairs of a point and a deadline"
+        )
+        (first, most), *others = wins.items()
+        rest = "".join(f", {name} at {count:,}" for name, count in others)
+        ties = " Ties count for each." * bool(wins.sum() > cases)
+        yield f"Policy {first} is late least at {most:,} of {cases:,} {unit}{rest}.{ties}"
+    if unstable := int(
+        results.policies["theta"].eq(0).groupby(results.policies["point"]).all().sum()
+    ):
+        yield f"At {unstable:,} of the {points:,} points the link cannot carry the traffic at all."
+
+
+def _better_policy(results: Results, best: pd.DataFrame) -> Iterator[str]:
+    rows = best[best["lower_tail"].notna()]
+    if rows.empty:
+        return
+    row = rows.loc[rows["lower_tail"].idxmax()]
+    which = (
+        f"the thresholds {row['lower_thresholds']}" if row["lower_thresholds"] else "another matrix"
+    )
+    yield (
+        f"A better policy exists. At {_place(results, row)}, with {which}, "
+        f"{how_often(row['lower_tail'])} in the model. Add lowest_tail to policies to search "
+        "for it."
+    )
+
+
+def _overloads(results: Results) -> Iterator[str]:
+    replays = selection.rows_at(results.tail, method="replay")
+    is_overloaded = replays["status"].eq(Status.OVERLOADED).groupby(replays["point"]).all()
+    if is_overloaded.any():
+        where = f" at {counted(is_overloaded.sum(), 'point')}" if len(is_overloaded) > 1 else ""
+        yield (
+            f"The recording overloads the link{where}: more packets arrive than can leave. "
+            "Do not rely on the model's numbers below."
+        )
+
+
+def _recordings(results: Results, best: pd.DataFrame) -> Iterator[str]:
+    lengths = results.info["recordings"]
+    names = listed(list(lengths) or ["the trace"])
+    if lengths and not any(lengths.values()):
+        yield f"The model has not been checked against {names}: add method replay."
+    is_replay = best["method"] == "replay"
+    model = best["reference_probability"].fillna(best["ld"])
+    if len(parted := best[is_replay & model.notna()]):
+        row = parted.iloc[0]
+        cause = "longer bursts or busy spells than the model"
+        cure = "Believe the replay, and fit the model again with `dsaq fit`."
+        if row["probability"] < model[row.name]:
+            cause = "fewer bursts than the model"
+            cure = "A longer recording could hold more; the model's number is the safer one."
+        yield (
+            f"The recording disagrees with the model, which says that {how_often(model[row.name])} "
+            f"at {_place(results, row)}. What was recorded ({names}) has {cause}. {cure}"
+        )
+    if len(unseen := best[~is_replay & (best["probability"] < leading.reach(results))]):
+        key = min(filter(lengths.get, lengths), key=lengths.get)
+        yield (
+            f"The recording {key} is too short to check the model at "
+            f"{_place(results, unseen.iloc[0])}: "
+            f"{lengths[key]:,} periods show shares down to about {leading.reach(results):.0e}."
+        )
+    elif any(lengths.values()) and not is_replay.any():
+        ratios = (best["replay"] / best["probability"]).dropna()
+        if len(ratios) == len(best) > 0 and ratios.between(0.5, 2).all():
+            yield f"A replay of {names} agrees with the model to within a factor of 2."
+
+
+def _of_ld(results: Results, best: pd.DataFrame) -> Iterator[str]:
+    ran = dict.fromkeys(results.tail["method"], False)
+    if (best["method"] == "ld").any():
+        yield (
+            "The large-deviations estimate (LD) can be off by orders of magnitude"
+            f"{notes.advice(['exact', 'rare'], ran)}."
+        )
+    ratios = best[best["method"] != "replay"]["ratio"].dropna()
+    if "ld" not in ran or ratios.empty:
+        return
     low, high = ratios.min(), ratios.max()
-    side = "optimistic" if high < 1 else "pessimistic" if low > 1 else "off in both directions"
-    return f"{sentence} LD is {side}: {low:.3g} to {high:.3g} times the reference."
-
-
-def _listed(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    if low == 0:
+        verdict = "says that no packet is late, which is wrong at short deadlines"
+    elif low > 0.95 and high < 1.05:
+        verdict = "is within 5% here"
+    else:
+        up_to = "up to " if not math.isclose(low, high, rel_tol=0.05) else ""
+        errors = [f"{up_to}{times(1 / low)} too low"] * int(low <= 0.95)
+        errors += [f"{up_to}{times(high)} too high"] * int(high >= 1.05)
+        verdict = f"is {' or '.join(errors)} here"
+    yield f"The textbook large-deviations estimate (LD) {verdict}."

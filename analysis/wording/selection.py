@@ -23,6 +23,15 @@ def delays(results: Results) -> list[float]:
     return sorted(set(results.tail["d_max"]))
 
 
+def shown_methods(results: Results) -> list[str]:
+    """One that merely came along with another, and that no answer rests on, is only stored."""
+    return [
+        name
+        for name in results.tail["method"].unique()
+        if name in results.info["methods"] or name in by_rank() or name not in METHODS
+    ]
+
+
 def varied_keys(results: Results) -> list[str]:
     """The swept keys that take more than one value."""
     return [key for key in results.info["sweep"] if results.policies[key].nunique() > 1]

@@ -7,11 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.readers.quantities import duration_text
+from analysis.methods.outcome import QUANTILES
 from analysis.results import Results
 from analysis.results.status import ROUGH, Side, Status
-from analysis.wording.selection import spread_over, value_text
+from analysis.wording.phrases import number, probability, time_text
+from analysis.wording.selection import shown_methods, spread_over, value_text
 
+_AS_PRINTED = (
+    "LD with a slip in the paper's formula left in. Use it only to compare with the paper."
+)
 _WITHOUT_VALUE = {
     Status.TOO_SMALL: "too small",
     Status.NONE_LATE: "none late",
@@ -27,19 +31,8 @@ class Table:
     footnote: str = ""
 
 
-def number(value: float, digits: int = 4) -> str:
-    if math.isnan(value):
-        return "–"
-    return "∞" if value == math.inf else f"{value:.{digits}g}"
-
-
-def probability(value: float) -> str:
-    return f"{value:.2e}" if 0 < value < 0.01 else number(value, 3 if value < 0.999 else 8)
-
-
 def delay(d: float, period: float | None) -> str:
-    time = f" ({duration_text(float(f'{d * period:.6g}'))})" if period else ""
-    return f"{d:g}{time}"
+    return f"{d:g} ({time_text(d, period)})" if period else f"{d:g}"
 
 
 def policies_table(policies: pd.DataFrame, keys: list[str], most: int) -> Table:
@@ -52,12 +45,12 @@ def policies_table(policies: pd.DataFrame, keys: list[str], most: int) -> Table:
         "decay rate": lambda row: number(row["decay_rate"], 5),
         "E S": lambda row: number(row["mean_service"]),
         "load": lambda row: number(row["load"], 3),
-        "thresholds": lambda row: _shortened(row["thresholds"]) or "see its matrix",
+        "thresholds": lambda row: shortened(row["thresholds"]) or "see its matrix",
     }
     if policies["collision_rate"].any():
         columns["collisions"] = lambda row: f"{100 * row['collision_rate']:.3g}%"
         columns["thresholds"] = columns.pop("thresholds")
-    return _table("Policies", policies, keys, columns, most, "policies.csv")
+    return laid_out("Policies", policies, keys, columns, most, "policies.csv")
 
 
 def tail_table(results: Results, most: int) -> Table:
@@ -71,14 +64,22 @@ def tail_table(results: Results, most: int) -> Table:
     def of_method(method: str) -> Callable[[Any], str]:
         return lambda row: cells[row["point"], row["policy"], row["d_max"], method]
 
-    columns = _policy_and_delay(period) | {m: of_method(m) for m in tail["method"].unique()}
-    title = "P(delay > D_max), with 95% intervals"
-    return _table(title, results.accuracy, results.info["sweep"], columns, most, "tail.csv")
+    columns = policy_and_delay(period) | {m: of_method(m) for m in shown_methods(results)}
+    title = "The share of late packets, P(delay > D_max), by method"
+    table = laid_out(title, results.accuracy, results.info["sweep"], columns, most, "tail.csv")
+    lines = [table.footnote]
+    if tail["ci_low"].notna().any():
+        lines.append("± and ×/÷ give 95% confidence intervals.")
+    if "ld_as_printed" in columns:
+        lines.append(f"ld_as_printed is {_AS_PRINTED}")
+    elif "ld" in columns:
+        lines.append(f"tail.csv also has ld_as_printed: {_AS_PRINTED}")
+    return replace(table, footnote="\n".join(filter(None, lines)))
 
 
 def accuracy_table(results: Results, most: int) -> Table:
-    sides = {Side.AGREES: "in the interval", Side.UNCHECKED: "–"}
-    columns = _policy_and_delay(results.info["period_seconds"]) | {
+    sides = {Side.AGREES: "in agreement", Side.UNCHECKED: "–"}
+    columns = policy_and_delay(results.info["period_seconds"]) | {
         "reference": lambda row: row["reference"],
         "LD / reference": lambda row: number(row["ratio"], 3),
         "LD is": lambda row: sides.get(row["ld_is"], row["ld_is"]),
@@ -88,41 +89,26 @@ def accuracy_table(results: Results, most: int) -> Table:
     }
     title = "How far LD is off (decay rates are per period)"
     checked = results.accuracy[results.accuracy["ld_is"] != Side.UNCHECKED]
-    return _table(title, checked, results.info["sweep"], columns, most, "accuracy.csv")
+    return laid_out(title, checked, results.info["sweep"], columns, most, "accuracy.csv")
 
 
 def delay_table(results: Results, most: int) -> Table:
     def statistic(name: str) -> Callable[[Any], str]:
         return lambda row: number(row[name])
 
-    columns = {name: statistic(name) for name in ("mean", "p50", "p90", "p99", "p99.9")}
+    columns = {name: statistic(name) for name in ("mean", *QUANTILES)}
     columns = {"policy": lambda row: row["policy"], "method": lambda row: row["method"]} | columns
     title = "Mean delay and quantiles, in periods"
-    return _table(
+    return laid_out(
         title, results.delay_stats, results.info["sweep"], columns, most, "delay_stats.csv"
     )
 
 
-def capacity_table(rows: pd.DataFrame, target: float, period: float | None) -> Table:
-    keys = [key for key in rows.columns if key.startswith(("link", "arrivals"))]
-    columns = _policy_and_delay(period) | {
-        "method": lambda row: row["method"],
-        "scale": lambda row: number(row["scale"], 5),
-        "packets a period": lambda row: number(row["mean_arrivals"], 5),
-    }
-    title = f"The most traffic with P(delay > D_max) ≤ {target:g}"
-    notes = [
-        f"{row['policy']}, {row['method']}, D_max = {row['d_max']:g}: {row['note']}"
-        for row in rows[rows["note"] != ""].to_dict("records")
-    ]
-    return replace(_table(title, rows, keys, columns, len(rows), ""), footnote="\n".join(notes))
-
-
-def _policy_and_delay(period: float | None) -> dict[str, Callable[[Any], str]]:
+def policy_and_delay(period: float | None) -> dict[str, Callable[[Any], str]]:
     return {"policy": lambda row: row["policy"], "D_max": lambda row: delay(row["d_max"], period)}
 
 
-def _table(
+def laid_out(
     title: str,
     source: pd.DataFrame,
     keys: list[str],
@@ -162,5 +148,5 @@ def _estimate(row: dict[str, Any]) -> str:
     return f"{probability(value)} ×/÷{factor:.{2 if factor < 99 else 3}g}"
 
 
-def _shortened(thresholds: str) -> str:
+def shortened(thresholds: str) -> str:
     return thresholds if len(thresholds) <= 70 else thresholds[:66].rpartition(",")[0] + ", …]"

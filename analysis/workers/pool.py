@@ -8,17 +8,22 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Protocol
 
 import loky
 
 from analysis.errors import RunError
+from analysis.progress import step, steps_to
 from analysis.threads import one_thread
 from analysis.workers.task import Task
 
 _SECONDS_WORTH_A_POOL = 2.0
 _MOST_DEATHS_IN_A_ROW = 3
+_SECONDS_BETWEEN_LOOKS = 0.5
+_TO_PARENT: list[Connection] = []
 
 
 class Pool(Protocol):
@@ -32,6 +37,7 @@ class LocalPool:
     def __init__(self, workers: int | None) -> None:
         self._workers = workers or loky.cpu_count()
         self._executor: Any = None
+        self._steps, self._steps_out = Pipe(duplex=False)
 
     def results(self, tasks: list[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
         waiting = deque(tasks)
@@ -67,7 +73,7 @@ class LocalPool:
         self._executor = self._executor or loky.ProcessPoolExecutor(
             min(self._workers, max(len(waiting), 2)),
             initializer=_prepare_worker,
-            initargs=(os.getpid(),),
+            initargs=(os.getpid(), self._steps_out),
             # Keeps a user's own sim.py, or any other, out of the workers' import path.
             env={"PYTHONSAFEPATH": "1"},
         )
@@ -76,9 +82,11 @@ class LocalPool:
             while waiting or running:
                 with _interrupts_held():
                     while waiting and len(running) < 4 * self._workers:
-                        future = self._executor.submit(waiting[0].run, parts)
+                        future = self._executor.submit(_run_in_worker, waiting[0], parts)
                         running[future] = waiting.popleft()
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                while self._steps.poll():
+                    step(*self._steps.recv())
+                for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
                     result = future.result()
                     yield running.pop(future), result
         finally:
@@ -98,7 +106,14 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _prepare_worker(parent: int) -> None:
+def _run_in_worker(task: Task, parts: Path | None) -> Any:
+    """A step is a short message, which a pipe takes whole, so workers share one without a lock."""
+    with steps_to(lambda *told: _TO_PARENT[0].send(told)):
+        return task.run(parts)
+
+
+def _prepare_worker(parent: int, steps: Connection) -> None:
+    _TO_PARENT.append(steps)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     one_thread()

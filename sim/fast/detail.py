@@ -8,6 +8,7 @@ from sim.delays import DelayLog, Recorder, tell_periods
 from sim.fast.sampling import Block
 from sim.link import Link
 from sim.numeric import Ints
+from sim.places import PlaceCounter
 
 _SLOTS_PER_PIECE = 1 << 17
 
@@ -20,7 +21,7 @@ class DetailedQueue:
         self._link, self._measured_from, self._recorder = link, measured_from, recorder
         self._waiting = np.empty((0, 2), dtype=np.int64)
         self._counts = np.zeros(1, dtype=np.int64)
-        self.backlog = 0
+        self.backlog, self._places = 0, PlaceCounter()
 
     def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
         # A piece costs as much as the batches that wait, so it grows with them.
@@ -30,7 +31,7 @@ class DetailedQueue:
             self._serve(arrivals[start : start + piece].astype(np.int64), own)
 
     def delay_log(self) -> DelayLog:
-        return DelayLog(self._counts, self._link.slots)
+        return DelayLog(self._counts, self._link.slots, self._places.beyond())
 
     def _serve(self, arrivals: Ints, stops: Stops) -> None:
         link, period = self._link, self.period + np.arange(len(arrivals))
@@ -48,10 +49,11 @@ class DetailedQueue:
         )
         rows = rows[np.searchsorted(rows[:, 0], self._measured_from) :]
         self._counts = _counted(self._counts, rows)
+        packets_waiting = -(-backlogs[:-1] // link.parts)
+        if self.period >= self._measured_from:
+            self._places.add(packets_waiting, arrivals.astype(np.int32))
         if self._recorder:
-            tell_periods(
-                self._recorder, period, arrivals, *stops[:3], -(-backlogs[:-1] // link.parts)
-            )
+            tell_periods(self._recorder, period, arrivals, *stops[:3], packets_waiting)
             self._recorder.packets(*rows.T)
         self._waiting, self.backlog = batches[gone:], int(backlogs[-1])
         self.period += len(arrivals)

@@ -15,6 +15,7 @@ from sim.delays import DelayLog
 from sim.fast.sampling import BLOCK, Block
 from sim.link import Link
 from sim.numeric import Ints
+from sim.places import PlaceCounter
 
 _MOST_TALLIES = 1 << 16
 
@@ -46,6 +47,7 @@ class Queue:
         # The batches that outlast their own period: when they came, and the packets left.
         self._born, self._left = np.empty((2, 2 * BLOCK), dtype=np.int64)
         self._head = self._tail = 0
+        self._backlogs, self._places = np.empty(0, dtype=np.int64), PlaceCounter()
 
     def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
         """Run some periods, which lie either all in the warm-up or all after it."""
@@ -55,25 +57,29 @@ class Queue:
             counters = (self._tally.copy(), self._steps.copy())
         waiting = (self._born, self._left)
         self.backlog, self._tail = _serve_new_batches(
-            *table, self._first_place, *counters, *waiting,
+            *table, self._first_place, *counters, *waiting, self._backlogs,
             arrivals, leaves, self.period, self.backlog, self._tail,
         )  # fmt: skip
         self._steps, self._head = _serve_leftovers(
             *table, self._slots, self._steps, *waiting,
             leaves, self.period, self._measured_from, self._head, self._tail,
         )  # fmt: skip
+        if self.period >= self._measured_from:
+            self._places.add(self._backlogs, arrivals)
         self.period += len(arrivals)
 
     def delay_log(self) -> DelayLog:
         steps = self._steps.copy()
         if self._table and len(self._tally):
             _add_tallies(*self._table, self._first_place, self._tally, steps)
-        return DelayLog(np.cumsum(steps), self._slots)
+        return DelayLog(np.cumsum(steps), self._slots, self._places.beyond())
 
     def _leaves(self, stops: Stops) -> _Leaves:
         return _Leaves(stops.sensed, np.maximum(stops.rate, 1), stops.capacity(self._link))
 
     def _make_room(self, batches: int) -> None:
+        if len(self._backlogs) < batches:
+            self._backlogs = np.empty(batches, dtype=np.int64)
         waiting = slice(self._head, self._tail)
         count = self._tail - self._head
         born, left = self._born, self._left
@@ -105,6 +111,7 @@ def _serve_new_batches(
     steps: Ints,
     born: Ints,
     left: Ints,
+    backlogs: Ints,
     arrivals: Block,
     leaves: Block,
     first_period: int,
@@ -114,6 +121,7 @@ def _serve_new_batches(
     """Lindley's recursion, with no branch that depends on chance: those cost more than all else."""
     for t in range(len(arrivals)):
         leaf = np.uint64(leaves[t])
+        backlogs[t] = backlog
         room, queued = capacity[leaf], backlog + arrivals[t]
         low, high = min(backlog, room), min(queued, room)
         if len(tally):

@@ -30,7 +30,7 @@ _STRADDLES = -1
 class _Laws(NamedTuple):
     """Several discrete laws; law i owns the entries from `start[i]` up to `start[i + 1]`."""
 
-    bucket_outcome: Block
+    bucket_outcome: np.ndarray
     start: Ints
     cumulative: Floats
     outcome: Block
@@ -38,7 +38,7 @@ class _Laws(NamedTuple):
 
 def arrival_blocks(arrivals: Arrivals, rng: Generator) -> Iterator[Block]:
     """The packets of each period, from a stationary start. Each block overwrites the last."""
-    steps = _tabulate([(np.arange(arrivals.states), row) for row in arrivals.transition])
+    steps = _steps(arrivals.transition)
     tables = [batch.table() for batch in arrivals.batches]
     sizes = _tabulate([(values, np.exp(logs)) for values, logs in tables])
     is_random = len(sizes.outcome) > arrivals.states
@@ -59,13 +59,20 @@ def leaf_blocks(service: ServiceLaw, rng: Generator) -> Iterator[Block]:
     leaves = _tabulate([(np.arange(len(row)), row) for row in service.given])
     states, drawn = np.zeros((2, BLOCK), dtype=np.int32)
     if has_states := service.states > 1:
-        steps = _tabulate([(np.arange(service.states), row) for row in service.transition.matrix])
+        steps = _steps(service.transition.matrix)
         state = int(rng.choice(service.states, p=service.stationary))
     while True:
         if has_states:
             state = _walk(*steps, _buckets(rng), rng, state, leaves.outcome, states, drawn)
         _draw(*leaves, _buckets(rng), rng, states, drawn)
         yield drawn
+
+
+def _steps(transition: Floats) -> _Laws:
+    """Each step of a chain waits for the last one's look-up, so its table is kept small."""
+    laws = _tabulate([(np.arange(len(row)), row) for row in transition])
+    kind = np.int8 if len(transition) <= 128 else np.int16
+    return laws._replace(bucket_outcome=laws.bucket_outcome.astype(kind))
 
 
 def _tabulate(laws: Sequence[tuple[Ints, Floats]]) -> _Laws:

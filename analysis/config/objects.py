@@ -1,0 +1,35 @@
+"""The model's own objects in a config from Python, turned into the keys that they stand for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from analysis.readers.tree import MAX_DEPTH, key_name
+from sim import Arrivals, Link, Policy, Regimes, Sensing
+
+
+def as_keys(value: Any, key: object = "", depth: int = 0) -> Any:
+    """`key` is the one that `value` stands under."""
+    if isinstance(value, Link | Arrivals):
+        return value.arguments()
+    if isinstance(value, Regimes | Sensing):
+        return vars(value)
+    if key_name(key) == "policies":
+        entries = value if isinstance(value, list | tuple) else [value]
+        return None if value is None else list(map(_entry, entries))
+    if isinstance(value, Mapping) and depth < MAX_DEPTH:
+        return {name: as_keys(item, name, depth + 1) for name, item in value.items()}
+    if isinstance(value, list | tuple) and depth < MAX_DEPTH:
+        return [as_keys(item, depth=depth + 1) for item in value]
+    return value
+
+
+def _entry(entry: Any) -> Any:
+    if isinstance(entry, Policy):
+        return {"matrix": entry.rows}
+    if callable(entry):
+        return {"search": entry}
+    if not isinstance(entry, Mapping):
+        return entry
+    given = {key: value for key, value in entry.items() if isinstance(value, Policy)}
+    others = {key: value for key, value in entry.items() if key not in given}
+    return others | ({"matrix": given.popitem()[1].rows} if len(given) == 1 else given)

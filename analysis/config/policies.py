@@ -1,0 +1,147 @@
+"""The policies that a config lists: each is given, or found by a search."""
+
+import re
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from analysis.config.document import Document
+from analysis.config.schema import OwnPolicy
+from analysis.config.sweep import where
+from analysis.config.system import delay_in_periods
+from analysis.errors import InputError, quoted, suggestion
+from analysis.methods.job import Point
+from analysis.methods.outcome import Remark, out_of_reach
+from analysis.optimize import SEARCHES, optimal
+from analysis.optimize.search import Search, caveat_of, traits_of
+from analysis.readers.tree import key_name
+from sim import Link, ModelError, Policy
+from sim.errors import OutOfReachError
+
+_RESERVED = ("optimal", "throughput", "paper_dp", "algorithm_a", "algorithm_b", "exhaustive")
+"""Later searches are not among these, since a released config may use their names for its own."""
+
+
+@dataclass(frozen=True, eq=False)
+class PolicySource:
+    """`given` holds one policy, or one for each point. `d_max` is the search's own, in periods."""
+
+    name: str
+    given: tuple[Policy, ...] = ()
+    search: Search | None = None
+    d_max: float | None = None
+
+    @property
+    def is_users_code(self) -> bool:
+        """Whether the search may change between runs without dsaq knowing."""
+        home = f"{getattr(self.search, '__module__', '')}:{getattr(self.search, '__name__', '')}"
+        is_shipped = home.startswith("analysis.optimize.") and "<" not in home
+        return bool(self.search) and not (is_shipped and resolve_name(home) is self.search)
+
+    @property
+    def minimises_tail(self) -> bool:
+        return not self.given and traits_of(self.search).takes_deadline
+
+    def at(self, point: Point, d_max: float) -> tuple[Policy, list[Remark]]:
+        """`d_max` is the config's first. Where a search is out of reach, `optimal` stands in."""
+        if self.given:
+            policy = self.given[point.index if len(self.given) > 1 else 0]
+            policy.check_fits(point.link)
+            return policy, []
+        assert self.search
+        aim = {"d_max": self.d_max or d_max, "strict": True} if self.minimises_tail else {}
+        try:
+            policy = self.search(point.link, point.arrivals, **aim)
+        except OutOfReachError as error:
+            if self.is_users_code:
+                raise
+            return optimal(point.link, point.arrivals), [out_of_reach(error)]
+        if not isinstance(policy, Policy) or policy.channels != point.link.channels:
+            kind = f"a policy of {policy.channels} rows" if isinstance(policy, Policy) else ""
+            raise InputError(
+                f"the search {quoted(self.name)} returned {kind or type(policy).__name__}"
+                f"{where(point.values)}: return a sim.Policy with {point.link.channels} rows, "
+                "such as Policy.from_thresholds(…)"
+            )
+        return policy, []
+
+    def caveat(self, link: Link) -> str:
+        return caveat_of(self.name, self.search, link)
+
+
+def policy_sources(
+    document: Document, points: list[Point], periods: set[float | None]
+) -> dict[str, PolicySource]:
+    sources: dict[str, PolicySource] = {}
+    one_of_each_link = {point.link: point for point in points}.values()
+    for index, entry in enumerate(document.config.policies):
+        place = ""
+        try:
+            source = _source(
+                OwnPolicy(name=entry) if isinstance(entry, str) else entry, index, periods
+            )
+            if source.name.casefold() in map(str.casefold, sources):
+                raise ModelError(f"{quoted(source.name)} is listed twice: remove one, or rename it")
+            if len(source.given) not in (0, 1, len(points)):
+                raise ModelError(f"give one for each of the {len(points)} points", "by_point")
+            for point in points if len(source.given) > 1 else one_of_each_link:
+                place = where({k: v for k, v in point.values.items() if k.startswith("link")})
+                if source.given:
+                    source.at(point, 0)
+                else:
+                    traits_of(source.search).check(source.name, point.link)
+        except ModelError as error:
+            keys = ["policies", index, *error.field]
+            raise document.tree.error(keys, f"{error}{place}") from None
+        sources[source.name] = source
+    return sources
+
+
+def as_written(policy: Policy) -> list[Any]:
+    """Its thresholds if it has any, and else its rows."""
+    return list(policy.thresholds or policy.rows)
+
+
+def _source(entry: OwnPolicy, index: int, periods: set[float | None]) -> PolicySource:
+    ways = [
+        key
+        for key in ("thresholds", "matrix", "search", "by_point")
+        if getattr(entry, key) is not None
+    ]
+    if len(ways) > 1:
+        raise ModelError(f"{ways[0]} and {ways[1]} both define the policy: keep one")
+    search = entry.search if ways else key_name(entry.name)
+    name = (entry.name if ways else search) or _name_of(search) or f"policy_{index + 1}"
+    if not ways and search not in SEARCHES:
+        raise ModelError(
+            f"give thresholds or a matrix, or {suggestion(entry.name or '', SEARCHES)}"
+        )
+    function = SEARCHES[search] if isinstance(search, str) else search
+    if key_name(name) in _RESERVED and function is not SEARCHES[key_name(name)]:
+        raise ModelError(f"{quoted(name)} is the name of a search: choose another", "name")
+    if entry.d_max is not None and not traits_of(function).takes_deadline:
+        raise ModelError("only lowest_tail takes a deadline of its own: remove this", "d_max")
+    if function:
+        d_max = None if entry.d_max is None else delay_in_periods(entry.d_max, periods)
+        return PolicySource(name, search=function, d_max=d_max)
+    if entry.by_point is not None:
+        return PolicySource(name, tuple(map(from_written, entry.by_point or [[]])))
+    if entry.matrix is not None:
+        return PolicySource(name, (Policy(entry.matrix),))
+    return PolicySource(name, (Policy.from_thresholds(entry.thresholds or []),))
+
+
+def _name_of(search: Any) -> str:
+    name = search if isinstance(search, str) else getattr(search, "__name__", "")
+    return name if re.fullmatch(r"\w{1,200}", name) else ""
+
+
+def from_written(written: list[Any]) -> Policy:
+    try:
+        if all(isinstance(row, list) for row in written):
+            return Policy([list(map(float, row)) for row in written])
+        return Policy.from_thresholds(list(map(int, written)))
+    except (TypeError, ValueError):
+        raise ModelError(
+            "give thresholds, or rows of 0 and 1, for each point", "by_point"
+        ) from None

@@ -1,0 +1,153 @@
+"""The policy that is late least at one deadline, which is the paper's aim. θ* only stands in."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+
+from analysis.optimize import climbing
+from analysis.optimize.induction import optimal, starts, theta_of, throughput
+from analysis.optimize.search import Traits
+from analysis.progress import step
+from analysis.theory import ExactDelay, OutOfReachError
+from analysis.theory.exact import seconds_to_solve
+from sim import Arrivals, Link, Policy, service_law
+
+CLEARLY_LOWER = 1.25
+"""The factor from which a lower tail is worth telling of."""
+
+_CLEARLY = 1e-7
+_LEAST_TRIES = 250
+_TRIES_PER_NODE = 5
+_PROBE_SECONDS, _PROBE_TRIES = 0.5, 60
+
+
+class Tails:
+    """Each policy's exact P(delay > d) at some `delays`, solved once; ∞ where that fails."""
+
+    def __init__(self, link: Link, arrivals: Arrivals, delays: Sequence[float]) -> None:
+        self.link, self.arrivals, self.delays = link, arrivals, delays
+        self.solved: dict[Policy, list[float]] = {}
+        self.most, self.is_quiet = math.inf, True
+
+    def limit(self, policy: Policy, seconds: float, tries: float) -> None:
+        """To the policies like this one that fit into nominal `seconds`."""
+        self.most = min(
+            seconds / seconds_to_solve(self.arrivals, service_law(self.link, policy)), tries
+        )
+
+    def of(self, policy: Policy) -> list[float]:
+        if policy not in self.solved:
+            try:
+                delay = ExactDelay(self.arrivals, service_law(self.link, policy))
+                self.solved[policy] = [delay.tail(d) for d in reversed(self.delays)][::-1]
+            except OutOfReachError:
+                if not self.solved:
+                    raise
+                self.solved[policy] = [math.inf] * len(self.delays)
+            if not self.is_quiet:
+                done = len(self.solved)
+                step("Policies tried for the lowest tail", done, max(math.ceil(self.most), done))
+        return self.solved[policy]
+
+    def lowest(self, index: int) -> Policy:
+        """The first that was solved, unless another is clearly lower."""
+        least = min(tails[index] for tails in self.solved.values()) * (1 + _CLEARLY)
+        return next(policy for policy, tails in self.solved.items() if tails[index] <= least)
+
+
+class _LowestTail:
+    """A leader for `climbing`. Once `tails` has solved its most, it takes no new policy."""
+
+    def __init__(self, tails: Tails, index: int, policy: Policy) -> None:
+        self._tails, self._index, self.policy = tails, index, policy
+
+    def offer(self, policy: Policy) -> bool:
+        tails = self._tails
+        if policy not in tails.solved and len(tails.solved) >= tails.most:
+            return False
+        lowest = tails.of(self.policy)[self._index]
+        if is_lower := lowest > 0 and tails.of(policy)[self._index] < lowest * (1 - _CLEARLY):
+            self.policy = policy
+        return is_lower
+
+
+def _most_tries(link: Link) -> int:
+    return max(_TRIES_PER_NODE * link.channels**2 // 2, _LEAST_TRIES)
+
+
+def _searched(link: Link) -> str:
+    if link.channels <= climbing.MOST_CHANNELS_TO_TRY_ALL:
+        return ""
+    return "is the best that a local search found; a matrix that is late less often may exist"
+
+
+@Traits(
+    doubt=_searched,
+    seconds=lambda link: min(
+        20 * _most_tries(link) * climbing.seconds_to_rate(link), climbing.BUDGET_SECONDS
+    ),
+    takes_deadline=True,
+)
+def lowest_tail(
+    link: Link, arrivals: Arrivals, d_max: float = 1, *, strict: bool = False
+) -> Policy:
+    """The policy with the lowest exact P(delay > `d_max` periods) that a search finds.
+
+    It is never worse than `optimal` or `throughput`. Beyond those two it tries at most
+    max(250, 2.5·W²) policies, and only as many as take a nominal 30 s. Where `exact` cannot solve
+    the system it logs a warning and returns `optimal`, or if `strict` raises `OutOfReachError`.
+    """
+    first = optimal(link, arrivals)
+    if theta_of(link, arrivals, first) == 0:
+        return first
+    tails = Tails(link, arrivals, [d_max])
+    try:
+        tails.of(first)
+    except OutOfReachError as error:
+        if strict:
+            raise
+        logging.getLogger("dsaq").warning(f"lowest_tail is optimal here: {error.problem}")
+        return first
+    tails.limit(first, climbing.BUDGET_SECONDS, _most_tries(link))
+    tails.is_quiet = False
+    tails.of(throughput(link))
+    _descend(tails, 0, from_each_start=True)
+    if link.channels <= climbing.MOST_CHANNELS_TO_TRY_ALL:
+        leader = _LowestTail(tails, 0, tails.lowest(0))
+        climbing.best_of(leader, climbing.all_policies(link.channels))
+    return tails.lowest(0)
+
+
+def probe(
+    link: Link, arrivals: Arrivals, listed: Iterable[Policy], delays: Sequence[float]
+) -> list[tuple[Policy, float, float]]:
+    """A quick look, for a nominal half second, at what `lowest_tail` would gain.
+
+    For each delay: the best policy seen, its tail, and the lowest tail among those `listed`,
+    which must be stable. It is empty where `exact` is too slow for that.
+    """
+    listed, tails = list(dict.fromkeys(listed)), Tails(link, arrivals, delays)
+    try:
+        tails.limit(listed[0], _PROBE_SECONDS, len(listed) + _PROBE_TRIES)
+        if tails.most < len(listed) + 2:
+            return []
+        known = [min(column) for column in zip(*map(tails.of, listed), strict=True)]
+    except OutOfReachError:
+        return []
+    for index in range(len(delays)):
+        _descend(tails, index, from_each_start=False)
+    best = map(tails.lowest, range(len(delays)))
+    return [(policy, tails.of(policy)[n], known[n]) for n, policy in enumerate(best)]
+
+
+def _descend(tails: Tails, index: int, from_each_start: bool) -> None:
+    """Flips single nodes, from the best of several policies first."""
+    link, first = tails.link, next(iter(tails.solved))
+    hasty = Policy.from_thresholds([1] * link.channels)
+    others = (hasty, *starts(link, theta_of(link, tails.arrivals, first)))
+    begun = dict.fromkeys([*tails.solved, *others])
+    climbing.best_of(_LowestTail(tails, index, first), begun)
+    ranked = sorted(filter(tails.solved.__contains__, begun), key=lambda p: tails.of(p)[index])
+    for start in ranked if from_each_start else ranked[:1]:
+        leader = _LowestTail(tails, index, start)
+        climbing.climb(leader, len(tails.solved) + tails.most)

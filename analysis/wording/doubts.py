@@ -1,0 +1,59 @@
+"""The warnings of a run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from analysis.methods import method_named
+from analysis.results import Results
+from analysis.results.status import Status
+from analysis.wording import notes, selection
+
+_MOST_WARNINGS = 20
+
+
+def stability(policies: pd.DataFrame) -> str:
+    if unstable := int((policies["theta"] == 0).sum()):
+        return (
+            f"The queue is unstable in {unstable:,} of {len(policies):,} cases (load 1 or more); "
+            "those are not simulated."
+        )
+    return "The queue is stable under every policy."
+
+
+def warnings(results: Results) -> list[str]:
+    """Each kind of doubt once, with the first place where it arises."""
+    kinds: dict[tuple[str, ...], list[tuple[Any, str]]] = {}
+    for kind, row, text in _doubts(results):
+        kinds.setdefault(kind, []).append((row, text))
+    lines = list(results.info["notices"])
+    for (row, text), *others in kinds.values():
+        place = [
+            row["policy"],
+            row.get("method"),
+            *(f"{k} = {selection.value_text(row[k])}" for k in results.info["sweep"]),
+        ]
+        place += [f"D_max = {row['d_max']:g}"] if "d_max" in row else []
+        more = f" (and {len(others):,} more like it)" if others else ""
+        lines.append(f"{', '.join(filter(None, place))}: {text}{more}")
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = ["There are more in the note and flags columns of the tables."]
+    return lines
+
+
+def _doubts(results: Results) -> Iterator[tuple[tuple[str, ...], dict[str, Any], str]]:
+    """The kind of each doubt, its row and its sentence."""
+    for row in results.accuracy[results.accuracy["flagged"] != ""].to_dict("records"):
+        yield (row["flagged"],), row, row["flags"]
+    for row in results.policies.to_dict("records"):
+        if text := notes.of_theta(row["theta"]):
+            yield (str(row["theta"]),), row, text
+        if row["status"] != Status.OK:
+            yield (row["policy"], row["status"]), row, row["note"]
+    tail = results.tail
+    for row in tail[
+        ~tail["status"].isin([Status.OK, Status.UNSTABLE, Status.SIMULATED_ONLY])
+    ].to_dict("records"):
+        if method_named(row["method"]).rank is not None:
+            yield (row["method"], row["status"]), row, row["note"]

@@ -1,0 +1,81 @@
+"""Numbers and lists as they are said within a sentence."""
+
+import math
+from collections.abc import Sequence
+
+from analysis.readers.quantities import duration_text
+
+_PRACTICALLY_NONE = 1e-12
+_SOURCES = {
+    "exact": "solved exactly",
+    "rare": "by importance sampling",
+    "fast": "by simulation",
+    "simpy": "by simulation",
+    "replay": "in a replay of the recording",
+    "ld": "by the large-deviations estimate alone",
+}
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "–"
+    return "∞" if value == math.inf else f"{value:.{digits}g}"
+
+
+def probability(value: float) -> str:
+    return f"{value:.2e}" if 0 < value < 0.01 else number(value, 3 if value < 0.999 else 8)
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """With thousands marked, and no exponent below a billion."""
+    return f"{float(f'{value:.{digits}g}'):,.9g}"
+
+
+def short_share(share: float) -> str:
+    return f"{100 * share:.{3 if share < 0.999 else 6}g}%" if share > 0.01 else probability(share)
+
+
+def how_often(share: float) -> str:
+    if share == 0:
+        return "no packet is late"
+    if share > 0.01:
+        return f"{short_share(share)} of packets are late"
+    if share < _PRACTICALLY_NONE:
+        return f"practically no packet is late ({probability(share)})"
+    count, unit = next(
+        (1 / share / size, unit)
+        for size, unit in ((1e9, " billion"), (1e6, " million"), (1, ""))
+        if share * size <= 1
+    )
+    return f"1 packet in {rounded(count)}{unit} is late ({probability(share)})"
+
+
+def source_of(method: str) -> str:
+    return _SOURCES.get(method, f"by method {method}")
+
+
+def times(factor: float) -> str:
+    return f"{rounded(factor, 2)} times" if factor < 1e9 else "over a billion times"
+
+
+def time_text(periods: float, period: float) -> str:
+    return duration_text(float(f"{periods * period:.6g}"))
+
+
+def deadline(d: float, period: float | None) -> str:
+    periods = counted(d, "period")
+    return f"{time_text(d, period)} ({periods})" if period else periods
+
+
+def counted(count: float, thing: str) -> str:
+    return f"{count:,.10g} {thing}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def sentence(text: str) -> str:
+    """A config key keeps its case at the start."""
+    first = text.split(" ", 1)[0]
+    return f"{text if '.' in first or '_' in first else text[0].upper() + text[1:]}."

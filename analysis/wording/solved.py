@@ -1,0 +1,241 @@
+"""What `solve` and `capacity` say: each row's note, the answer and its table."""
+
+import math
+from collections.abc import Iterable, Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+import pandas as pd
+
+from analysis.methods.outcome import Remark
+from analysis.readers.quantities import duration_text
+from analysis.results.status import Flag, Status
+from analysis.wording import notes
+from analysis.wording.phrases import (
+    counted,
+    deadline,
+    number,
+    probability,
+    sentence,
+    source_of,
+    times,
+)
+from analysis.wording.selection import spread_over, values_text
+from analysis.wording.tables import Table, delay, laid_out, shortened
+
+_MOST_ANSWERS = 8
+_UNITS = {"link.sensing.snr": "dB", "link.sensing.sample_rate": "Hz"}
+_SCALE = (
+    "arrivals.scale makes every batch larger, so the bursts grow with it. It is not a number of "
+    "independent users or calls: those burst at different times, so more of them would fit."
+)
+
+
+def note(remarks: Iterable[Remark], key: str) -> str:
+    return "; ".join(_sentence(remark, key) for remark in remarks)
+
+
+def _sentence(remark: Remark, key: str) -> str:
+    match remark:
+        case {"status": Status.NO_VALUE}:
+            return _no_value(remark, key)
+        case {"status": Status.ANY_VALUE}:
+            return "every value meets the target, up to this end of the range"
+        case {"status": Status.KEEP_POLICY, "at": at, "tail": tail, "policy": policy}:
+            easier = "lighter loads" if key.startswith("arrivals") else "easier values"
+            return (
+                f"{easier} need this same policy: at {key} = {_value(key, at)}, {policy} picks "
+                f"another one, which misses the target ({probability(tail)})"
+            )
+        case {"status": Status.UNEVEN, "at": at, "tail": tail}:
+            return (
+                f"not every value beyond it will do: {key} = {_value(key, at)} misses the target "
+                f"({probability(tail)})"
+            )
+        case {"status": Status.BETTER_POLICY, "at": at}:
+            return (
+                f"a better policy exists, which has room to spare at {key} = {_value(key, at)}: "
+                "add lowest_tail to policies"
+            )
+        case {"status": Status.SHORT_RUN, "key": recording, "periods": periods}:
+            return (
+                f"the recording {recording} is too short to check this target: {periods:,} periods "
+                f"show shares down to about {notes.reach_of(periods):.0e}"
+            )
+        case {"status": Status.FEW_EVENTS, "packets": packets}:
+            return (
+                f"{packets:,} simulated packets are too few for this target: raise "
+                "simulation.periods"
+            )
+        case {"status": Status.CONTRADICTED, "replay": replay, "model": model}:
+            where = "here" if remark["follows"] else "as the config stands"
+            trust = ", so this value promises too much" * (remark["flag"] == Flag.REPLAY_HIGHER)
+            return (
+                f"the recording disagrees with the model: {where}, its replay gives "
+                f"{probability(replay)} and the model {probability(model)}{trust}"
+            )
+    return notes.note([remark], {})
+
+
+def _no_value(remark: Remark, key: str) -> str:
+    best, tail = f"{key} = {_value(key, remark['best'])}", remark["tail"]
+    if remark["is_fixed_size"]:
+        return "a given matrix fits one number of channels only: use a search"
+    if not remark["is_stable"]:
+        return f"no value meets this target: even at {best} the link cannot carry the traffic"
+    if remark["has_no_slot"]:
+        return (
+            "no value meets this target: the deadline leaves no slot to sense and then one to "
+            "send in"
+        )
+    if key == "arrivals.scale":
+        cause = (
+            "the recording has spells with no idle channel"
+            if remark["is_replay"]
+            else "even a lone packet waits for an idle channel"
+        )
+        return (
+            f"no load meets this target: the floor is {tail:.4g}, since {cause}; raise d_max or "
+            "the target"
+        )
+    cause = "so the rest of the config limits it: solve for another key, or raise d_max"
+    if key == "link.channels" and remark["is_listed"]:
+        cause = "and the config lists no more channels"
+    elif key == "link.channels" and remark["end"] == remark["slots"]:
+        cause = f"and link.slots allows no more than {remark['slots']} channels"
+    return (
+        f"no value as far as {_value(key, remark['end'])} meets this target: the nearest is "
+        f"{probability(tail)} at {best}, {cause}"
+    )
+
+
+def _value(key: str, value: float, rounding: str | None = None) -> str:
+    """A limit is rounded toward the side that meets the target."""
+    if rounding and value != float(f"{value:.5g}"):
+        value = float(Context(4, rounding).create_decimal(Decimal(f"{value:.8g}")))
+    if key == "link.period":
+        return duration_text(float(f"{value:.5g}"))
+    text = f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e15 else number(value, 5)
+    return text + _UNITS.get(key, "")
+
+
+def answer(
+    rows: pd.DataFrame, target: float, period: float | None, slots_follow: bool
+) -> list[str]:
+    key, swept = rows["key"].iloc[0], _swept(rows)
+    cases = ["point"] if key in ("d_max", "buffer", "link.period") else ["point", "d_max"]
+    rows = rows.assign(turn=rows.groupby(["point", "policy", "method"]).cumcount())
+    groups = [group for _, group in rows.groupby([*cases, "turn"])]
+    lines = [
+        line
+        for group in spread_over(groups, _MOST_ANSWERS)
+        for line in _of_one_case(group, values_text(group.iloc[0][swept].to_dict()), target, period)
+    ]
+    if len(groups) > _MOST_ANSWERS:
+        lines.append(f"The other {len(groups) - _MOST_ANSWERS} cases are in the table.")
+    if key == "link.channels" and slots_follow:
+        lines.append(sentence(notes.SLOTS_FOLLOW))
+    if key == "link.slots":
+        lines.append(sentence(notes.SLOTS_SPEED_UP))
+    return lines + [_SCALE] * (
+        key == "arrivals.scale" and bool(rows[rows["is_answer"]]["value"].notna().any())
+    )
+
+
+def _of_one_case(
+    rows: pd.DataFrame, place: str, target: float, period: float | None
+) -> Iterator[str]:
+    answers = rows[rows["is_answer"]]
+    is_most = answers["bound"].iloc[0] == "most"
+    best = answers.sort_values("value", ascending=not is_most, kind="stable").iloc[0]
+    key, conditions = best["key"], [f"at {place}"] * bool(place)
+    if key not in ("d_max", "buffer"):
+        own_period = best["value"] if key == "link.period" and best["value"] > 0 else period
+        conditions.append(f"with a deadline of {deadline(float(f'{best.d_max:.6g}'), own_period)}")
+    opening = "".join(f"{condition}, " for condition in conditions)
+    if math.isnan(best["value"]):
+        opening += "in a replay of the recording, " * (best["method"] == "replay")
+        text = sentence(opening + best["note"])
+    else:
+        text = sentence(f"{opening}{_claim(best, is_most, period)}")
+        policy = (
+            f"thresholds {shortened(best['thresholds'])}"
+            if best["thresholds"]
+            else "--json gives its matrix"
+        )
+        text += f" That is {source_of(best['method'])}, under policy {best['policy']} ({policy})."
+        if best["next_probability"] >= 0:
+            text += (
+                f" The share is {probability(best['probability'])} there, and "
+                f"{probability(best['next_probability'])} at {_value(key, best['next_value'])}."
+            )
+    if best["present_probability"] > 1.05 * target:
+        text += (
+            f" As the config stands, {best['policy']} gives "
+            f"{probability(best['present_probability'])}, "
+            f"{times(best['present_probability'] / target)} the target."
+        )
+    yield text
+    if best["note"] and not math.isnan(best["value"]):
+        yield f"  {sentence(best['note'])}"
+    model = rows[(rows["policy"] == best["policy"]) & (rows["method"] != "replay")].dropna(
+        subset="value"
+    )
+    if best["method"] == "replay" and len(model):
+        yield (
+            "  The recording disagrees with the model, which says "
+            f"{_value(key, model['value'].iloc[-1])}. "
+            "Believe the recording."
+        )
+    elif best["method"] == "ld":
+        yield (
+            "  That estimate can be off by orders of magnitude; the table says why exact was "
+            "skipped."
+        )
+
+
+def _claim(row: pd.Series, is_most: bool, period: float | None) -> str:
+    key, value = row["key"], row["value"]
+    if key == "buffer":
+        return f"the buffer needs room for {counted(value, 'packet')}"
+    if key == "d_max":
+        return (
+            "the shortest deadline that can be promised is "
+            f"{deadline(float(_value(key, value, ROUND_CEILING)), period)}"
+        )
+    limit = _value(key, value, ROUND_FLOOR if is_most else ROUND_CEILING)
+    if key == "arrivals.scale":
+        return (
+            f"the link can carry {number(row['mean_arrivals'], 3)} packets a period: "
+            f"arrivals.scale can be at most {limit}"
+        )
+    return f"{key} {'can be at most' if is_most else 'must be at least'} {limit}"
+
+
+def title(key: str, target: float) -> str:
+    share = "packets that find the buffer full" if key == "buffer" else "late packets"
+    return f"To keep the share of {share} within {target:g}"
+
+
+def table(rows: pd.DataFrame, period: float | None) -> Table:
+    key = rows["key"].iloc[0]
+    columns: dict[str, Any] = {"policy": lambda row: row["policy"]}
+    if key not in ("d_max", "buffer"):
+        columns["D_max"] = lambda row: delay(row["d_max"], None if key == "link.period" else period)
+    columns["method"] = lambda row: row["method"]
+    columns["scale" if key == "arrivals.scale" else key] = lambda row: (
+        "none" if math.isnan(row["value"]) else _value(key, row["value"])
+    )
+    if key.startswith("arrivals"):
+        columns["packets a period"] = lambda row: number(row["mean_arrivals"], 5)
+    columns["thresholds"] = lambda row: shortened(row["thresholds"]) or "–"
+    places: dict[str, list[str]] = {}
+    for row in rows[rows["note"] != ""].to_dict("records"):
+        places.setdefault(row["note"], []).append(f"{row['policy']} by {row['method']}")
+    footnotes = (f"{', '.join(dict.fromkeys(where))}: {text}" for text, where in places.items())
+    shown = laid_out("By each policy and method", rows, _swept(rows), columns, len(rows), "")
+    return Table(shown.title, shown.header, shown.rows, "\n".join(footnotes))
+
+
+def _swept(rows: pd.DataFrame) -> list[str]:
+    return list(rows.columns[1 : rows.columns.get_loc("policy")])

@@ -1,0 +1,52 @@
+"""Where packets stand in the buffer as they arrive: at Q + j, the backlog and their own place."""
+
+import numpy as np
+
+from sim.compiled import kernel
+from sim.numeric import Ints, frozen
+
+_ALL_UP_TO, _PER_DOUBLING = 1024, 32
+_STEPS = _ALL_UP_TO + np.arange(_PER_DOUBLING) * (_ALL_UP_TO // _PER_DOUBLING)
+
+LEVELS = frozen(np.append(np.arange(_ALL_UP_TO), np.outer(2 ** np.arange(50), _STEPS)))
+"""The buffer sizes that results are kept for: all the small ones, and then steps of up to 3%."""
+
+
+class PlaceCounter:
+    """A batch takes the places from Q + 1 to Q + A, so (Q + A − n)⁺ − (Q − n)⁺ lie beyond n.
+
+    Those sums follow from the number of such ends between two levels, and their excess over the
+    lower one. So a batch costs the same however large it is.
+    """
+
+    def __init__(self) -> None:
+        self._ends, self._excess = np.zeros((2, len(LEVELS)), dtype=np.int64)
+
+    def add(self, backlogs: np.ndarray, batches: np.ndarray) -> None:
+        _count(LEVELS, backlogs, batches, self._ends, self._excess)
+
+    def beyond(self) -> Ints:
+        """The packets whose place lay beyond each level, up to the last level that has any."""
+        above = np.cumsum(self._ends[:0:-1])[::-1]
+        between = np.diff(LEVELS) * above + self._excess[:-1]
+        return np.trim_zeros(np.cumsum(between[::-1])[::-1], "b")
+
+
+@kernel
+def _count(
+    levels: np.ndarray,
+    backlogs: np.ndarray,
+    batches: np.ndarray,
+    ends: np.ndarray,
+    excess: np.ndarray,
+) -> None:
+    for t in range(len(batches)):
+        low, high = backlogs[t], backlogs[t] + batches[t]
+        if high < _ALL_UP_TO:
+            ends[np.uint64(low)] -= 1
+            ends[np.uint64(high)] += 1
+        else:
+            for end, sign in ((low, -1), (high, 1)):
+                level = np.searchsorted(levels, end, side="right") - 1
+                ends[level] += sign
+                excess[level] += sign * (end - levels[level])

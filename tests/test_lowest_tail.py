@@ -1,0 +1,127 @@
+"""The search for the lowest tail, and the probe that recommends it."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from systems import PAPER_CHAIN, arrival_chains, config_of, links, real_links
+
+import analysis
+from analysis import progress
+from analysis.optimize import climbing, deadline, lowest_tail, optimal, throughput
+from analysis.optimize.induction import theta_of
+from analysis.theory import ExactDelay
+from sim import Arrivals, Link, Policy, service_law
+from sim.channel_models import beyond_theory, service_states
+
+WHOLE = ("constant", "poisson", "pmf")
+
+
+def tail(link, arrivals, policy, d):
+    if theta_of(link, arrivals, policy) == 0:
+        return 1.0
+    return ExactDelay(arrivals, service_law(link, policy)).tail(d)
+
+
+@pytest.mark.parametrize(
+    ("channels", "p_idle", "step", "d", "best"),
+    [
+        (10, 0.85, 2, 1, 3.265e-5),
+        (10, 0.85, 2, 2, 9.75e-11),
+        (10, 0.95, 3, 1, 3.965e-6),
+    ],
+)
+def test_it_reaches_the_lowest_tails_known(channels, p_idle, step, d, best):
+    """The benchmark has one with 20 channels."""
+    link, arrivals = Link(channels, p_idle), Arrivals(PAPER_CHAIN, range(5), scale=step)
+    assert tail(link, arrivals, lowest_tail(link, arrivals, d), d) < best
+
+
+@settings(max_examples=15)
+@given(links(4) | real_links(3), arrival_chains(WHOLE), st.sampled_from([0.6, 1, 1.5, 3]))
+def test_up_to_four_channels_it_is_the_lowest_of_all(link, arrivals, d):
+    assume(not beyond_theory(link) and service_states(link) <= 8)
+    assume(arrivals.mean < 0.7 * service_law(link, throughput(link)).mean)
+    lowest = min(tail(link, arrivals, each, d) for each in climbing.all_policies(link.channels))
+    assert tail(link, arrivals, lowest_tail(link, arrivals, d), d) <= lowest * (1 + 1e-6)
+
+
+@settings(max_examples=20)
+@given(links(7), arrival_chains(WHOLE), st.sampled_from([0.6, 1, 3]), st.sampled_from([0, 0.05]))
+def test_whatever_its_budget_it_is_never_worse_than_optimal_or_throughput(
+    link, arrivals, d, budget
+):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(climbing, "BUDGET_SECONDS", budget)
+        found = lowest_tail(link, arrivals, d)
+    others = (optimal(link, arrivals), throughput(link))
+    assert tail(link, arrivals, found, d) <= min(tail(link, arrivals, p, d) for p in others) * (
+        1 + 1e-6
+    )
+
+
+def test_it_keeps_to_its_budget_and_shows_progress(monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(deadline, "seconds_to_solve", lambda *_: climbing.BUDGET_SECONDS / 12)
+    steps = []
+    with progress.steps_to(lambda *told: steps.append(told[1:])):
+        lowest_tail(Link(20, 0.55), Arrivals(PAPER_CHAIN, range(5), scale=10), 1)
+    assert steps == [(done, 12) for done in range(2, 13)]
+
+
+def test_it_serves_the_first_deadline_or_its_own():
+    own = {"name": "later", "search": "lowest_tail", "d_max": "20ms"}
+    config = config_of("paper", policies=["lowest_tail", own], d_max=[2, 0.5], methods="exact")
+    changes = {"link.period": "40ms", "link.channels": 6}
+    tails = analysis.run(config, overrides=changes).tail.set_index(["d_max", "policy"])[
+        "probability"
+    ]
+    assert (
+        tails[2, "lowest_tail"] < tails[2, "later"]
+        and tails[0.5, "later"] < tails[0.5, "lowest_tail"]
+    )
+
+
+def test_where_exact_cannot_go_optimal_stands_in_and_says_so():
+    results = analysis.run(
+        config_of("fractional", policies=["optimal", "lowest_tail"], methods="ld"),
+        overrides={"arrivals.batch": "fluid"},
+    )
+    link, fluid = Link(10, 0.55), Arrivals(PAPER_CHAIN, range(5), batch="fluid", scale=1.1)
+    assert lowest_tail(link, fluid) == optimal(link, fluid)
+    assert results.policy("lowest_tail") == results.policy("optimal")
+    assert (
+        results.policies["status"][1] == "fractional"
+        and "so it is optimal" in results.policies["note"][1]
+    )
+
+
+def test_a_released_config_may_still_call_its_own_policy_so():
+    own = {"name": "lowest_tail", "thresholds": [1] * 10}
+    assert (
+        analysis.run(config_of("light", policies=[own], methods="ld"))
+        .policy("lowest_tail")
+        .thresholds
+        == (1,) * 10
+    )
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_run_tells_of_a_better_policy_and_answers_for_every_deadline(dsaq):
+    config = config_of("light", d_max=[1, 2, 5, 10, 20], methods=["ld", "exact"])
+    Path("c.yaml").write_text(json.dumps(config))
+    good = ["--set", "link.p_idle=0.85", "--set", "arrivals.scale=2", "--overwrite"]
+    printed = dsaq("run", "c.yaml", *good).out
+    assert "A better policy exists" in printed and "lowest_tail" in printed
+    assert all(f"With a deadline of {d} period" in printed for d in config["d_max"])
+    assert "e+" not in printed and "practically no packet is late" in printed
+    row = analysis.load("results/light").accuracy.iloc[0]
+    link, arrivals = Link(10, 0.85), Arrivals(PAPER_CHAIN, range(5), scale=2)
+    found = Policy.from_thresholds(json.loads(row["lower_thresholds"]))
+    assert tail(link, arrivals, found, 1) == row["lower_tail"] < 4e-5
+    assert "better policy" not in dsaq("run", "c.yaml", *good, "--set", "policies=lowest_tail").out
+    assert (
+        "better policy" not in dsaq("run", "c.yaml", "--set", "arrivals.scale=3", "--overwrite").out
+    )
