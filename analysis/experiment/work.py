@@ -71,7 +71,8 @@ class Work:
         policies = self.policies(plan)
         jobs = jobs_of(plan, policies)
         probes = probe_tasks(plan, policies)
-        outcomes, tasks = self._estimate(distinct(jobs), list(probes.values()))
+        outcomes, tasks = self._estimate(distinct(jobs))
+        self._execute("Looking for a better policy", list(probes.values()))
         by_point = [
             {name: {m: outcomes[at[name, m]] for m in plan.methods} for name in plan.policies}
             for at in jobs
@@ -79,17 +80,15 @@ class Work:
         lower_tails = {point: self.journal.read(task.key) for point, task in probes.items()}
         return Findings(policies, by_point, list(self._logs(jobs, tasks)), lower_tails)
 
-    def _estimate(
-        self, jobs: list[Job], others: list[Task]
-    ) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
+    def _estimate(self, jobs: list[Job]) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
         """Each result is read from the journal once, and kept only while its job is open."""
         outcomes: dict[Job, Outcome] = {}
         done: dict[Job, list[Task]] = defaultdict(list)
         results: dict[Job, list[Any]] = defaultdict(list)
         stage, wanted = "Estimating", {job: METHODS[job.method].tasks(job) for job in jobs}
         while wanted:
-            self._execute(stage, [*others, *(task for tasks in wanted.values() for task in tasks)])
-            finished, stage, wanted, others = wanted, "Adding replications", {}, []
+            self._execute(stage, [task for tasks in wanted.values() for task in tasks])
+            finished, stage, wanted = wanted, "Adding replications", {}
             for job, tasks in finished.items():
                 method = METHODS[job.method]
                 done[job] += tasks
