@@ -4,11 +4,14 @@ import gzip
 import re
 from contextlib import suppress
 
+import captures
 import pytest
+import test_band_formats
 import test_config
 import test_spectrum
+import test_trace_formats
 import test_traces
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis import InputError
@@ -139,3 +142,50 @@ def test_traces(saved, content, options):
 def test_sweeps(saved, content):
     with suppress(InputError):
         assert fit_spectrum(saved(content), 1e6).channels["p_idle"].between(0, 1, "neither").all()
+
+
+NAMED = [
+    *captures.WITH_ADDRESSES.values(),
+    captures.NS3,
+    *captures.FFPROBE.values(),
+    *captures.IPERF3.values(),
+]
+
+
+@st.composite
+def with_other_bytes(draw, content):
+    content = bytearray(content[: draw(st.sampled_from([30, 200, 3000, None]))])
+    for _ in range(draw(st.integers(0, 4))):
+        content[draw(st.integers(0, len(content) - 1))] = draw(st.sampled_from([0, 1, 9, 127, 255]))
+    return bytes(content)
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(
+    damaged([start_of(text) for text in NAMED if isinstance(text, str)])
+    | st.sampled_from([each[:4000] for each in NAMED if isinstance(each, bytes)]).flatmap(
+        with_other_bytes
+    ),
+    st.sampled_from([{}, {}, {"host": captures.A}, {"device": "0/0"}, {"start": 0.02}]),
+    st.sampled_from([0.02, 1]),
+)
+def test_named_formats(saved, content, options, period):
+    with suppress(InputError):
+        assert read_trace(saved(content), period, TraceOptions(**options)).counts.sum() > 0
+
+
+@given(st.sampled_from(list(test_trace_formats.LONE)), st.data())
+def test_containers(saved, tmp_path, name, data):
+    test_trace_formats.LONE[name](tmp_path / name)
+    with suppress(InputError):
+        content = data.draw(with_other_bytes((tmp_path / name).read_bytes()))
+        assert read_trace(saved(content), 0.02).counts.sum() > 0
+
+
+@given(
+    damaged([start_of(text) for text, _ in test_band_formats.MATRICES.values()]),
+    st.sampled_from([None, "idle"]),
+)
+def test_tables_of_channels(saved, content, ones):
+    with suppress(InputError):
+        assert fit_spectrum(saved(content), ones=ones, regimes="auto").link.channels > 0

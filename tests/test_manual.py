@@ -70,7 +70,7 @@ def test_the_reference_has_every_key_column_and_option():
         "simulation.": MethodSettings,
     }
     for prefix, section in sections.items():
-        assert [key for key in section.model_fields if f"| `{prefix}{key}" not in config] == []
+        assert [key for key in section.model_fields if f"`{prefix}{key}" not in config] == []
     for table, columns in COLUMNS.items():
         assert f"| `{table}.csv` | `{', '.join(columns)}` |" in results
     group = typer.main.get_command(app)

@@ -103,7 +103,7 @@ def test_a_folder_never_answers_for_changed_code_and_opens_without_it(
 
 def test_work_by_an_edited_module_of_dsaq_is_done_again(tmp_path, monkeypatch):
     analysis.run(config("optimal"), tmp_path)
-    monkeypatch.setattr("analysis.experiment.store._code_digest", lambda plan: "edited")
+    monkeypatch.setattr("analysis.experiment.store._code_digest", lambda: "edited")
     timings = analysis.run(config("optimal"), tmp_path).info["timings"]
     assert timings["tasks_reused"] == 0 and analysis.load(tmp_path).info["code"] == "edited"
 

@@ -67,8 +67,8 @@ def test_an_ordinary_file_gives_the_same_decisions(fit, name):
 
 
 def test_sweeps_that_straddle_blocks(fit, monkeypatch):
-    monkeypatch.setattr("analysis.readers.text._BLOCK", 500)
-    monkeypatch.setattr("analysis.readers.spectrum.channels._READINGS_PER_BLOCK", 150)
+    monkeypatch.setattr("analysis.readers.archives._BLOCK", 500)
+    monkeypatch.setattr("analysis.readers.spectrum.powers._READINGS_PER_BLOCK", 150)
     assert np.array_equal(by_frequency(fit(RTL)), IDLE)
 
 

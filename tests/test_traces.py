@@ -108,7 +108,7 @@ def test_a_zip_with_one_data_file_is_read(tmp_path):
 
 
 def test_a_file_longer_than_a_block_keeps_its_line_numbers(read, monkeypatch):
-    monkeypatch.setattr("analysis.readers.text._BLOCK", 4096)
+    monkeypatch.setattr("analysis.readers.archives._BLOCK", 4096)
     rows = [f"{n / 1000:.6f}" for n in range(30_000)]
     rows[25_000] = "n/a"
     trace = read("time\n" + "\n".join(rows))
@@ -167,15 +167,14 @@ def test_a_gap_in_counts_is_not_a_zero(read):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"\xd4\xc3\xb2\xa1" + bytes(100), "pcap.*tshark"),
-        (b"\x0a\x0d\x0d\x0a\x6c\0\0\0" + bytes(100), "pcapng.*tshark"),
+        (b"\xd4\xc3\xb2\xa1" + bytes(100), "the capture is damaged"),
         (bytes(range(256)), "binary file"),
         (b"", "no rows"),
         (STAMPS + "100000000.000000\n", "line 401: this time lies 1,157 days"),
         (dated("%Y-%m-%d %H:%M:%S.%f").replace("2024", "1970", 1), "line 2: this time lies"),
         (gzip.compress(b"0.1\n" * 250_000) * 300, "limit for archives"),
     ],
-    ids=["pcap", "pcapng", "binary", "empty", "stray time", "stray date", "bomb"],
+    ids=["pcap", "binary", "empty", "stray time", "stray date", "bomb"],
 )
 def test_what_cannot_be_read_is_refused(read, content, words):
     with pytest.raises(InputError, match=words):

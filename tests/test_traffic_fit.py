@@ -110,7 +110,7 @@ def test_replay_of_both_recordings_is_the_simpy_model_fed_the_same(tmp_path):
     )
     assert (row["late_packets"], row["packets"], flags) == (log.late(1), counts.sum(), "")
     assert (
-        np.isnan(row["ci_low"]) and "3,000 periods shows a tail down to about 3e-3" in row["note"]
+        np.isnan(row["ci_low"]) and "3,000 periods, shows a tail down to about 3e-3" in row["note"]
     )
 
 

@@ -1,5 +1,6 @@
 """`dsaq fit`: measurement files to config sections."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -8,6 +9,7 @@ import typer
 
 from analysis.cli import terminal
 from analysis.errors import InputError
+from analysis.progress import steps_to
 
 fit_app = typer.Typer(
     help="Turn a traffic trace or a spectrum sweep into a config section.",
@@ -29,7 +31,9 @@ def _option(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
-_File = Annotated[Path, typer.Argument(metavar="FILE", help="Plain, gzipped or zipped.")]
+_File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="Plain or packed; the manual lists the formats.")
+]
 _Out = Annotated[
     Path, typer.Option(metavar="YAML", help="The section file. Its trace and figure go beside it.")
 ]
@@ -37,6 +41,16 @@ _Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace files that are not an untouched fit.")
 ]
 _Text = str | None
+_From = Annotated[
+    _Text,
+    _option(
+        "T",
+        "Fit from here on: a time from the start, or for spectrum a number of sweeps.",
+        "--from",
+    ),
+]
+_To = Annotated[_Text, _option("T", "Fit up to here.", "--to")]
+_Table = Annotated[_Text, _option("NAME", "The array or sheet, in a file that has several.")]
 
 
 @fit_app.command()
@@ -56,6 +70,25 @@ def traffic(
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
     ] = None,
+    host: Annotated[_Text, _option("ADDRESS", "In a capture, keep this host's packets.")] = None,
+    port: Annotated[int | None, _option("N", "In a capture, keep this port's packets.")] = None,
+    direction: Annotated[
+        _Text, _option("WAY", "from or to that host and port. Default: both.")
+    ] = None,
+    device: Annotated[
+        _Text, _option("NODE/DEVICE", "In an ns-3 trace, the sender; or all.")
+    ] = None,
+    table: _Table = None,
+    start: _From = None,
+    end: _To = None,
+    overlay: Annotated[
+        bool,
+        typer.Option("--overlay", help="Where the clock restarts, the runs were simultaneous."),
+    ] = False,
+    trust_times: Annotated[
+        bool,
+        typer.Option("--trust-times", help="Packets with the same round time did come at once."),
+    ] = False,
     overwrite: _Overwrite = False,
 ) -> None:
     """Fit an arrivals section to a traffic trace."""
@@ -65,10 +98,26 @@ def traffic(
     output = sections.Output(file, out, sections.TRAFFIC_TABLES)
     output.check(overwrite)
     options = TraceOptions(
-        kind and kind.lower(), unit, time_column, count_column, size_column, packet_size, day_first
+        kind and kind.lower(),
+        unit,
+        time_column,
+        count_column,
+        size_column,
+        packet_size,
+        day_first,
+        host,
+        port,
+        direction and direction.lower(),
+        device,
+        table,
+        _offset("--from", start),
+        _offset("--to", end),
+        overlay,
+        trust_times,
     )
-    trace = read_trace(file, parsed("--period", seconds, period), options)
-    fit = fit_traffic(trace.counts, states)
+    with terminal.progress_bar() as progress, steps_to(progress):
+        trace = read_trace(file, parsed("--period", seconds, period), options)
+        fit = fit_traffic(trace.counts, states)
     sections.write_traffic(output, trace, fit)
     _report(sections.traffic_summary(trace, fit), [*trace.notices, *fit.warnings], output.files)
 
@@ -76,13 +125,29 @@ def traffic(
 @fit_app.command()
 def spectrum(
     file: _File,
-    channel_width: Annotated[str, _option("HZ", "The width of a channel, such as 1MHz.")],
+    channel_width: Annotated[
+        _Text,
+        _option("HZ", "The width of a channel, such as 1MHz. A table of channels needs none."),
+    ] = None,
     out: _Out = Path("link.yaml"),
     band: Annotated[_Text, _option("LOW:HIGH", "Keep this band, such as 430MHz:440MHz.")] = None,
     threshold: Annotated[
         _Text, _option("DB", "Idle is below this power. Default: above the noise floor.")
     ] = None,
     best: Annotated[int | None, _option("N", "Keep the N channels that are idle most.")] = None,
+    regimes: Annotated[
+        str, _option("N", "The band's regimes; 1 is independent channels. Default: auto.")
+    ] = "auto",
+    period: Annotated[_Text, _option("TIME", "The radio's period. Default: one sweep.")] = None,
+    sweep_time: Annotated[
+        _Text, _option("TIME", "From one sweep to the next, if the file has no times.")
+    ] = None,
+    ones: Annotated[
+        _Text, _option("STATE", "What 1 means in a table of 0 and 1: idle or busy.")
+    ] = None,
+    table: _Table = None,
+    start: _From = None,
+    end: _To = None,
     overwrite: _Overwrite = False,
 ) -> None:
     """Fit a link section to a spectrum sweep."""
@@ -91,15 +156,34 @@ def spectrum(
 
     output = sections.Output(file, out, sections.SPECTRUM_TABLES)
     output.check(overwrite)
-    fit = fit_spectrum(
-        file,
-        parsed("--channel-width", quantities.hertz, channel_width),
-        band=parsed("--band", quantities.band, band) if band else None,
-        threshold=parsed("--threshold", quantities.decibels, threshold) if threshold else None,
-        best=best,
-    )
+    with terminal.progress_bar() as progress, steps_to(progress):
+        fit = fit_spectrum(
+            file,
+            parsed("--channel-width", quantities.hertz, channel_width) if channel_width else None,
+            band=parsed("--band", quantities.band, band) if band else None,
+            threshold=parsed("--threshold", quantities.decibels, threshold) if threshold else None,
+            best=best,
+            regimes=int(regimes) if re.fullmatch("[0-9]{1,9}", regimes) else regimes.lower(),
+            period=parsed("--period", quantities.seconds, period) if period else None,
+            sweep_time=parsed("--sweep-time", quantities.seconds, sweep_time)
+            if sweep_time
+            else None,
+            ones=ones and ones.lower(),
+            start=start,
+            end=end,
+            table=table,
+        )
     sections.write_spectrum(output, fit)
     _report(sections.spectrum_summary(fit), fit.notices, output.files)
+
+
+def _offset(option: str, text: str | None) -> float | None:
+    """Seconds from the start of a trace."""
+    from analysis.readers.quantities import seconds
+
+    if text is None:
+        return None
+    return 0.0 if re.fullmatch(r"0+\.?0*\s*[a-z]*", text.strip()) else parsed(option, seconds, text)
 
 
 def _report(summary: list[str], notices: list[str], files: list[Path]) -> None:

@@ -132,7 +132,13 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         spell = (time.monotonic() - began) // _SECONDS_BETWEEN_LINES
         if not console.is_terminal and not said >= {step, spell}:
             said.update((step, spell))
-            console.print(f"{stage}: {done:,} of {total:,}" if total else stage)
+            console.print(
+                f"{stage}: {done:,} of {total:,}"
+                if total
+                else f"{stage}: {done:,}"
+                if done
+                else stage
+            )
 
     if not console.is_terminal:
         yield report

@@ -92,6 +92,12 @@ def load_plan(source: ConfigSource, overrides: Overrides = ()) -> Plan:
     recordings = read_recordings(document, grid, systems)
     notices = [
         *document.notices,
+        *(
+            f"{name}: {notice}"
+            for system in systems
+            for name in ("link", "arrivals")
+            for notice in getattr(system, name).notices or ()
+        ),
         *(f"arrivals.{notice}" for point in points for notice in point.arrivals.notices),
         *(source.caveat(point.link) for source in policies.values() for point in points),
         *notes.of_slots(

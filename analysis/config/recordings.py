@@ -13,6 +13,7 @@ from analysis.methods import METHODS
 from analysis.methods.job import Recordings
 from analysis.readers.recordings import read_channel_states, read_counts
 from analysis.readers.tree import Node
+from analysis.wording.notes import NEVER_BUSY
 
 _READERS = {"arrivals": read_counts, "link": read_channel_states}
 _REPLACED = {
@@ -93,6 +94,8 @@ def _path(tree: Node, grid: Grid, system: System, section: str, trace: str) -> P
 
 def _notices(systems: list[System], at_points: list[Recordings]) -> Iterator[str]:
     for system, recorded in zip(systems, at_points, strict=True):
+        if recorded.is_never_busy:
+            yield NEVER_BUSY
         if recorded.channel_states is not None and np.ptp(system.point.link.parts_per_slot):
             yield (
                 "link.trace holds no rates, so replay draws the regimes' packets_per_slot afresh, "

@@ -117,6 +117,10 @@ class LinkSection(Section):
     """The length of a period, such as 20ms. It lets d_max be a time."""
     trace: Text | None = None
     """A CSV file of each channel's state (1 idle, 0 busy) in each period, for method replay."""
+    p_idle_margin: fields.Numbers | None = None
+    """How much lower p_idle may be. solve and capacity give a cautious value for that."""
+    notices: Annotated[list[Text], fields.one_or_many(Text)] | None = None
+    """Doubts about a fit, which every command repeats."""
 
 
 _BatchLaw = Annotated[
@@ -146,6 +150,8 @@ class ArrivalsSection(Section):
     """The period at which these arrivals were counted."""
     trace: Text | None = None
     """A CSV file of the packets in each period, for method replay."""
+    notices: Annotated[list[Text], fields.one_or_many(Text)] | None = None
+    """Doubts about a fit, which every command repeats."""
 
 
 _search_name = fields.one_of(SEARCHES, "policy")

@@ -1,13 +1,20 @@
 """From the sections of a config to the model's types."""
 
+import numpy as np
+
 from analysis.config.fields import checked_delay
 from analysis.config.schema import ArrivalsSection, LinkSection, SensingSection
 from analysis.readers.quantities import decibels, seconds
 from sim import Arrivals, Link, ModelError, Sensing
+from sim.numeric import probabilities
 
 
 def link_of(section: LinkSection, period: float | None) -> Link:
     """`period` is in seconds."""
+    if section.p_idle_margin is not None:
+        probabilities(
+            section.p_idle_margin, np.size(section.p_idle_margin), "values", "p_idle_margin"
+        )
     busy = section.mean_busy
     spells = None if busy is None else _in_periods(busy, period)
     slots = section.channels if section.slots is None else section.slots
@@ -26,6 +33,16 @@ def link_of(section: LinkSection, period: float | None) -> Link:
         order=section.order or "fixed",
         sensing=sensing,
     )
+
+
+def at_its_worst(link: Link, margin: float | list[float]) -> Link:
+    """With p_idle at the bad end of its margins. Where these no longer match the channels, the
+    largest holds for all.
+    """
+    margins = np.array(margin) if np.size(margin) == link.channels else np.max(margin)
+    always_idle = link.spectrum.stationary @ (link.spectrum.p_idle == 1) if link.regimes else 0
+    lowest = np.maximum(link.p_idle - margins, always_idle + link.p_idle * 1e-9)
+    return Link(**link.arguments() | {"p_idle": np.minimum(lowest, link.p_idle)})
 
 
 def arrivals_of(section: ArrivalsSection) -> Arrivals:

@@ -220,7 +220,10 @@ def first_channels(system: System, count: int) -> dict[str, Any]:
     def cut(value: Any) -> Any:
         return value[:count] if isinstance(value, list) else value
 
-    changes = {f"link.{key}": cut(getattr(link, key)) for key in ("p_idle", "memory", "mean_busy")}
+    changes = {
+        f"link.{key}": cut(getattr(link, key))
+        for key in ("p_idle", "p_idle_margin", "memory", "mean_busy")
+    }
     return changes | (
         {"link.regimes.p_idle": list(map(cut, link.regimes.p_idle))} if link.regimes else {}
     )

@@ -32,6 +32,7 @@ class Solution:
     d: float
     target: float
     value: float | None = None
+    cautious: float | None = None
     is_answer: bool = False
     remarks: list[Remark] = field(default_factory=list)
     tails: dict[float, float] = field(default_factory=dict)
@@ -74,6 +75,16 @@ class Solution:
                 boundary.own_tail(self.trials.present)
         return self
 
+    def search_with_caution(self, trials: Trials) -> None:
+        """On the link at the bad end of its fit's uncertainty."""
+        if self.value is None or self.method == "replay":
+            return
+        other = Solution(trials, self.name, self.method, self.d, self.target)
+        with suppress(OutOfReachError):
+            self.cautious = other._boundary().find()
+            if self.cautious is None and not other.unknown_tails:
+                self.remarks.append(remark(Status.NO_CAUTIOUS_VALUE))
+
     def row(self) -> dict[str, Any]:
         trials, policy, nan = self.trials, self.policy, math.nan
         value = nan if self.value is None else self.value
@@ -88,7 +99,7 @@ class Solution:
             else self.d,
             "key": trials.key,
             "value": value,
-            "cautious": nan,
+            "cautious": nan if self.cautious is None else self.cautious,
             "thresholds": str(list(policy.thresholds)) if policy and policy.thresholds else "",
             "note": solved.note(self.remarks, trials.key),
             "status": str(self.remarks[0]["status"] if self.remarks else Status.OK),

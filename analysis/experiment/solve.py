@@ -64,7 +64,12 @@ def solutions(plan: Plan, target: float, key: str) -> pd.DataFrame:
         for index, (values, (system, recorded)) in enumerate(distinct.items()):
             trials = Trials(plan, system, key, recorded)
             labels = {"point": index, **dict(values)}
-            rows += [labels | answer.row() for answer in _answers(trials, target)]
+            answers = list(_answers(trials, target))
+            if system.link.p_idle_margin is not None:
+                cautious = Trials(plan, system, key, Recordings(), is_cautious=True)
+                for answer in answers:
+                    answer.search_with_caution(cautious)
+            rows += [labels | answer.row() for answer in answers]
     return pd.DataFrame(rows)
 
 
@@ -114,7 +119,9 @@ def _by_each_method(new: "partial[Solution]") -> list[Solution]:
         is_seen = not any(
             each["status"] in (Status.SHORT_RUN, Status.FEW_EVENTS) for each in replayed.remarks
         )
-        if follows and (parted["flag"] == Flag.REPLAY_HIGHER or is_seen):
+        if follows and (
+            parted["flag"] == Flag.REPLAY_HIGHER or (is_seen and not recorded.is_never_busy)
+        ):
             model.is_answer, replayed.is_answer = False, True
     elif model.target < notes.reach_of(recorded.shortest[1]):
         key, periods = recorded.shortest
@@ -176,7 +183,10 @@ def _recordings(plan: Plan) -> list[Recordings]:
     if plan.recordings.read or not any(s.link.trace or s.arrivals.trace for s in systems):
         return plan.recordings.at_points
     try:
-        return read_all_recordings(plan.document, plan.grid, systems).at_points
+        read = read_all_recordings(plan.document, plan.grid, systems)
+        for notice in dict.fromkeys(read.notices):
+            _log.warning(notice)
+        return read.at_points
     except InputError as error:
         _log.warning(f"the answer is not checked against the recording: {error}")
         return plan.recordings.at_points

@@ -3,7 +3,6 @@
 import hashlib
 import platform
 import shutil
-import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ from analysis.config.plan import Plan
 from analysis.config.resolved import Resolved
 from analysis.errors import InputError
 from analysis.files import distinct_slugs
-from analysis.methods import METHODS
 from analysis.results import packet_logs
 from analysis.results.folder import Folder
 from analysis.results.formats import RESULT_FORMAT
@@ -40,7 +38,8 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "recordings": _recordings(plan),
         "slots_follow_channels": "link.channels" in plan.config.sweep
         and not plan.points[0].link.has_own_slots,
-        "code": _code_digest(plan),
+        "never_busy": any(recorded.is_never_busy for recorded in plan.recordings.at_points),
+        "code": _code_digest(),
         "policy_files": distinct_slugs(plan.policies),
         "notices": list(plan.notices),
         "versions": versions | {package: version(package) for package in _PACKAGES},
@@ -77,7 +76,7 @@ def is_finished(resolved: Resolved, folder: Folder) -> bool:
     """Whether the folder of this experiment lacks nothing."""
     return (
         folder.info.get("status") == "complete"
-        and folder.info.get("code") in (None, _code_digest(resolved.plan))
+        and folder.info.get("code") in (None, _code_digest())
         and all((folder.path / name).is_file() for name in folder.files)
         and (folder.path / "config.yaml").read_bytes() == resolved.config_text.encode()
     )
@@ -86,7 +85,7 @@ def is_finished(resolved: Resolved, folder: Folder) -> bool:
 def begin(resolved: Resolved, folder: Folder) -> None:
     """Mark the run as under way. Work by other code is not mixed with this one's."""
     written_by = folder.info.get("versions", {}).get("dsaq"), folder.info.get("code")
-    if written_by != (analysis.__version__, _code_digest(resolved.plan)):
+    if written_by != (analysis.__version__, _code_digest()):
         folder.discard_work()
     folder.remove_drafts()
     folder.record(**describe(resolved), status="running")
@@ -117,10 +116,8 @@ def _recordings(plan: Plan) -> dict[str, int | None]:
     return lengths
 
 
-def _code_digest(plan: Plan) -> str:
-    """Of the modules that hold its searches and methods, which researchers edit in a checkout."""
-    parts: list[Any] = [type(METHODS[name]) for name in plan.methods]
-    parts += [s.search for s in plan.policies.values() if s.search and not s.is_users_code]
-    files = {getattr(sys.modules.get(part.__module__), "__file__", None) for part in parts}
-    texts = sorted(Path(file).read_bytes() for file in files if file and Path(file).is_file())
-    return hashlib.sha256(b"".join(texts)).hexdigest()
+def _code_digest() -> str:
+    """Of the searches and the methods, which researchers edit in a checkout."""
+    package = Path(analysis.__file__).parent
+    files = sorted([*package.glob("optimize/*.py"), *package.glob("methods/*.py")])
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.config.plan import Plan
 from analysis.config.sweep import System
+from analysis.config.system import at_its_worst
 from analysis.config.unknowns import (
     Unknown,
     first_channels,
@@ -44,11 +45,19 @@ class Trials:
     part.
     """
 
-    def __init__(self, plan: Plan, system: System, key: str, recordings: Recordings) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        system: System,
+        key: str,
+        recordings: Recordings,
+        is_cautious: bool = False,
+    ) -> None:
+        self._is_cautious = is_cautious
         self.plan, self.system, self.key, self.recordings = plan, system, key, recordings
         self.present, self.count = present_value(key, system), 0
         self.point, self._policy = cache(self._new_point), cache(self._new_policy)
-        self.estimate = cache(self._new_estimate)
+        self.estimate, self._own = cache(self._new_estimate), cache(self._new_own)
         self._exact, self._log = lru_cache(8)(self._new_exact), lru_cache(64)(self._new_log)
         self.unknown = Unknown([0, 1])
         self.unknown = self._range()
@@ -86,7 +95,7 @@ class Trials:
         return policy is not None and rate(self.point(value), policy).exponent.theta != 0
 
     def _range(self) -> Unknown:
-        point, key = self.system.point, self.key
+        point, key = self._own(self.system), self.key
         most_service = 0.0
         if key.startswith("arrivals"):
             if math.isnan(self.present):
@@ -114,8 +123,17 @@ class Trials:
         return self.unknown.within(is_valid, inner)
 
     def _new_point(self, value: float) -> Point:
-        if self.key in LIMITS:
-            return self.system.point
+        system = self.system if self.key in LIMITS else self._varied(value)
+        return self._own(system)
+
+    def _new_own(self, system: System) -> Point:
+        if self._is_cautious and system.link.p_idle_margin is not None:
+            return replace(
+                system.point, link=at_its_worst(system.point.link, system.link.p_idle_margin)
+            )
+        return system.point
+
+    def _varied(self, value: float) -> System:
         changes = {self.key: self.unknown.written(value)}
         if self.key == "link.channels" and lists_channels(self.system):
             changes |= first_channels(self.system, round(value))
@@ -123,7 +141,7 @@ class Trials:
             self.key
         ):
             changes[other] = None
-        return self.plan.grid.varied(self.system, changes).point
+        return self.plan.grid.varied(self.system, changes)
 
     def _new_policy(self, name: str, point: Point, deadline: float) -> Policy | None:
         source = self.plan.policies[name]
@@ -136,7 +154,7 @@ class Trials:
 
     def _new_estimate(self, method: str, point: Point, policy: Policy, limit: float) -> Estimate:
         self.count += 1
-        step(f"Solving for {self.key}", self.count, 0)
+        step(f"Values of {self.key} tried", self.count, 0)
         if isinstance(simulation := METHODS[method], Simulation):
             return self._simulated(*self._log(method, simulation, point, policy), limit)
         arrivals, service, is_buffer = (

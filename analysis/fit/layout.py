@@ -1,5 +1,5 @@
 """Where the first release kept this name."""
 
-from analysis.readers.traffic.layout import TraceOptions
+from analysis.readers.traffic.records import TraceOptions
 
 __all__ = ["TraceOptions"]

@@ -7,19 +7,17 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from analysis.fit.chains import Chain, labelled_chain
-from sim.compiled import kernel
+from analysis.fit.hidden import expected
 from sim.markov import closed_classes
 from sim.numeric import Floats, Ints
 
-_WIDTH = 8
-"""Hidden states, padded. A width that is known when compiling lets the loops use vectors."""
+_MOST_HIDDEN_STATES_ASKED = 8
 _MOST_HIDDEN_STATES = 6
 _STATES_TO_SHOW_PROMISE = 4
 _MOST_SEEN_STATES = 32
 _FEWEST_PERIODS = 100
 _SCOUTING_PERIODS = 30_000
 _REFINING_STEPS = 8e6
-_PIECE = 20_000
 _TINY = 1e-12
 
 
@@ -54,7 +52,7 @@ def likeliest_chain(
         )
     rated = [(_criterion(chain, len(counts)), chain) for chain in seen]
     sizes = [states] if states else range(1, _MOST_HIDDEN_STATES + 1)
-    if len(counts) >= _FEWEST_PERIODS and sizes[0] <= _WIDTH:
+    if len(counts) >= _FEWEST_PERIODS and sizes[0] <= _MOST_HIDDEN_STATES_ASKED:
         hidden = _hidden_model(counts, list(sizes), is_promising)
         rated.append((hidden.criterion(len(counts)), _as_chain(hidden)))
     fitting = [pair for pair in rated if states in (None, pair[1].states)]
@@ -91,22 +89,13 @@ def _hidden_model(counts: Ints, sizes: list[int], is_promising: Callable[[Chain]
 
 
 def _baum_welch(counts: Ints, model: _Hidden, rounds: int) -> _Hidden:
-    states, previous = len(model.moves), -np.inf
+    previous = -np.inf
     for _ in range(rounds):
-        transition, emission = np.zeros((_WIDTH, _WIDTH)), np.zeros((model.sizes.shape[1], _WIDTH))
-        transition[:states, :states], pmfs = _rows(model.moves), _rows(model.sizes)
+        pmfs = _rows(model.sizes)
         if model.is_poisson:
             pmfs = _poisson(pmfs @ np.arange(pmfs.shape[1]), pmfs.shape[1] - 1)
-        emission[:, :states] = pmfs.T + _TINY
-        pairs, sizes = np.zeros_like(transition), np.zeros_like(emission)
-        forward, scales, log_likelihood = np.empty((_PIECE, _WIDTH)), np.empty(_PIECE), 0.0
-        for start in range(0, len(counts), _PIECE):
-            piece = counts[start : start + _PIECE]
-            _forward(piece, transition, emission, forward, scales)
-            _backward(piece, transition.T.copy(), emission, forward, scales, pairs, sizes)
-            log_likelihood -= float(np.log(scales[: len(piece)]).sum())
-        moves = (pairs * transition)[:states, :states]
-        model = _Hidden(moves, sizes.T[:states].copy(), model.is_poisson, log_likelihood)
+        moves, sizes, log_likelihood = expected(counts, _rows(model.moves), pmfs.T + _TINY)
+        model = _Hidden(moves, sizes.T.copy(), model.is_poisson, log_likelihood)
         if log_likelihood - previous < 0.05:
             break
         previous = log_likelihood
@@ -133,52 +122,3 @@ def _poisson(rates: Floats, largest: int) -> Floats:
 
 def _rows(tallies: Floats) -> Floats:
     return (tallies + _TINY) / (tallies + _TINY).sum(axis=1, keepdims=True)
-
-
-@kernel
-def _forward(
-    counts: Ints, transition: Floats, emission: Floats, forward: Floats, scales: Floats
-) -> None:
-    """`forward[t]` is the state's law given the counts so far, which took `scales[t]` to norm."""
-    before, reach = np.empty(_WIDTH), np.empty(_WIDTH)
-    for i in range(_WIDTH):
-        before[i] = 1 / _WIDTH
-    for t in range(len(counts)):
-        for j in range(_WIDTH):
-            reach[j] = 0.0
-        for i in range(_WIDTH):
-            for j in range(_WIDTH):
-                reach[j] += before[i] * transition[i, j]
-        total, size = 0.0, np.uint64(counts[t])
-        for j in range(_WIDTH):
-            reach[j] *= emission[size, j]
-            total += reach[j]
-        scales[t] = scale = 1 / total
-        for j in range(_WIDTH):
-            forward[t, j] = before[j] = reach[j] * scale
-
-
-@kernel
-def _backward(
-    counts: Ints,
-    transposed: Floats,
-    emission: Floats,
-    forward: Floats,
-    scales: Floats,
-    pairs: Floats,
-    sizes: Floats,
-) -> None:
-    behind, ahead = np.empty(_WIDTH), np.empty(_WIDTH)
-    for j in range(_WIDTH):
-        behind[j] = 1.0
-    for t in range(len(counts) - 1, -1, -1):
-        size = np.uint64(counts[t])
-        for j in range(_WIDTH):
-            sizes[size, j] += forward[t, j] * behind[j]
-            ahead[j] = behind[j] * emission[size, j] * scales[t]
-            behind[j] = 0.0
-        for i in range(_WIDTH if t else 0):
-            came, weight = forward[t - 1, i], ahead[i]
-            for j in range(_WIDTH):
-                pairs[i, j] += came * ahead[j]
-                behind[j] += weight * transposed[i, j]

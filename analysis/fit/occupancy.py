@@ -1,41 +1,44 @@
-"""Each channel's idle probability, from a spectrum scan."""
+"""A link from a spectrum recording: each channel's idle share, and the regimes that they share."""
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
 from analysis.errors import InputError
-from analysis.readers.spectrum.channels import ChannelPowers, read_channels
-from analysis.readers.spectrum.scan_file import ScanFile
-from sim import Link
+from analysis.fit import timing
+from analysis.fit.band_judge import BandJudge
+from analysis.fit.regimes import MAX_REGIMES, RegimeFit, fit_regimes
+from analysis.fit.shares import FEW_SCANS, MAX_REPLAY_READINGS, doubts, estimates, recording
+from analysis.fit.steadiness import doubts as doubts_of_steadiness
+from analysis.fit.threshold import Noise, noise_of
+from analysis.readers.measurement import Measurement
+from analysis.readers.spectrum import MAX_BYTES, read_powers
+from analysis.readers.spectrum.powers import BandOptions, ChannelPowers
+from analysis.threads import one_thread
+from sim import Link, Regimes
 from sim.link import MAX_CHANNELS
 from sim.numeric import Bools, Floats
 
 __all__ = ["SpectrumFit", "fit_spectrum"]
 
-MAX_REPLAY_READINGS = 10_000_000
-
-_FEW_SCANS = 100
-_STICKY_CORRELATION = 0.3
-_LEAST_MARGIN_DB = 3.0
-_NOISE_DEVIATIONS = 4.0
-_LEVELS_PER_DB, _LOWEST_DB = 100, -301
-_WATERFALL_SCANS = 300
+_POOR_FACTOR = 2
 
 
 @dataclass(frozen=True, eq=False)
 class SpectrumFit:
     """`channels` is in sensing order, likeliest and then quietest first, as are `idle`'s columns.
 
-    It holds frequency_hz, p_idle, ci_low, ci_high, idle_sweeps, seen_sweeps and mean_db. `idle` has
-    a row for each scan, and `sweeps` counts the scans.
-    `waterfall` is dB by scan and frequency, for a sample of the scans.
+    It holds frequency_hz, p_idle, ci_low, ci_high, idle_sweeps, seen_sweeps, mean_db and label; its
+    index in the band is in `places`. `idle` has a row for each period, and `sweeps` counts the
+    scans.
+    `waterfall` is dB by scan and frequency, for a sample of the scans. What a file does not say is
+    nan. Where the floor slopes or steps, each channel's threshold lies `floor_shape` above
+    `threshold`.
     """
 
     channels: pd.DataFrame
@@ -46,155 +49,176 @@ class SpectrumFit:
     threshold: float
     waterfall: pd.DataFrame
     notices: list[str]
+    description: str = ""
+    regimes: RegimeFit | None = None
+    period: float | None = None
+    sweep_time: float | None = None
+    places: list[int] = field(default_factory=list)
+    floor_shape: Floats = field(default_factory=lambda: np.zeros(1))
 
     @property
     def link(self) -> Link:
         """With one slot a channel, and one packet a slot."""
-        return Link(len(self.channels), self.channels["p_idle"].to_numpy())
+        own = self.regimes
+        regimes = Regimes(own.transition, own.p_idle) if own and len(own.p_idle) > 1 else None
+        return Link(len(self.channels), self.channels["p_idle"].to_numpy(), regimes=regimes)
 
 
 def fit_spectrum(
     path: str | os.PathLike[str],
-    channel_width: float,
+    channel_width: float | None = None,
     *,
     band: tuple[float, float] | None = None,
     threshold: float | None = None,
     best: int | None = None,
+    regimes: int | str = 1,
+    period: float | None = None,
+    sweep_time: float | None = None,
+    ones: str | None = None,
+    start: int | str | None = None,
+    end: int | str | None = None,
+    table: str | None = None,
 ) -> SpectrumFit:
-    """Frequencies are in Hz. A channel is idle while its mean power is below `threshold` dB.
+    """Frequencies are in Hz, and times in seconds. A channel is idle below `threshold` dB.
 
-    By default that lies a margin above the noise floor. `best` keeps that many channels.
+    By default that lies a margin above the noise floor. `best` keeps that many channels. `regimes`
+    is a number or "auto". `start` and `end` are numbers of sweeps, or times such as "10min". The
+    rest are as the options of `dsaq fit spectrum`.
     """
-    if not 1 <= channel_width < 1e13:
-        raise InputError(f"--channel-width: {channel_width:g} Hz is out of range; try 1MHz")
+    _check(channel_width, band, best, regimes, ones)
+    file = Measurement(Path(path), MAX_BYTES, table)
+    with TemporaryFile() as spool:
+        powers = read_powers(file, BandOptions(channel_width, band, ones), spool)
+        seconds_in = timing.elapsed(powers.times, sweep_time)
+        powers = _trimmed(
+            file,
+            powers,
+            start,
+            end,
+            timing.elapsed(powers.times, period) if seconds_in is None else seconds_in,
+        )
+        noise = _noise(file, powers, threshold)
+        limits = noise.threshold + noise.shape
+        everything, correlation = estimates(powers, limits)
+        kept = _kept(file, everything, best)
+        idle, seen, waterfall = recording(powers, kept.index.to_numpy(), limits)
+    with one_thread():
+        judge = BandJudge(_filled(idle, seen))
+        found = fit_regimes(idle, seen, None if regimes == "auto" else int(regimes), judge)
+    interval = sweep_time or timing.usual_interval(seconds_in)
+    pace = timing.pace_of(period, interval)
+    notices = [
+        *file.notices,
+        *doubts(everything, kept, powers, correlation if regimes == 1 else 0 * correlation),
+        *doubts_of_steadiness(np.ones(len(idle)), judge.service[0], "sweep", powers.first),
+        *_doubts_of_model(found, regimes, noise, len(idle)),
+        *filter(None, [pace.notice]),
+    ]
+    if len(idle) < powers.scans:
+        notices.append(
+            f"the regimes and the trace for replay rest on the first {len(idle):,} sweeps"
+        )
+    levels = (math.nan, math.nan) if powers.is_occupancy else (noise.floor, noise.threshold)
+    return SpectrumFit(
+        kept.reset_index(drop=True),
+        pace.of_recording(idle, MAX_REPLAY_READINGS // len(kept)),
+        powers.scans,
+        powers.width,
+        *levels,
+        waterfall,
+        notices,
+        f"{file.container} holding {powers.description}" if file.container else powers.description,
+        replace(found, transition=pace.of_chain(found.transition)),
+        period,
+        interval,
+        kept.index.tolist(),
+        noise.shape,
+    )
+
+
+def _check(
+    width: float | None,
+    band: tuple[float, float] | None,
+    best: int | None,
+    regimes: int | str,
+    ones: str | None,
+) -> None:
+    if width is not None and not 1 <= width < 1e13:
+        raise InputError(f"--channel-width: {width:g} Hz is out of range; try 1MHz")
     if band and not 0 <= band[0] < band[1] < 1e13:
         raise InputError("--band: give the lower frequency first, as in 430MHz:440MHz")
     if best is not None and not 1 <= best <= MAX_CHANNELS:
         raise InputError(f"--best: {best} is out of range; use 1 to {MAX_CHANNELS}")
-    file = ScanFile(Path(path))
-    with TemporaryFile() as spool:
-        powers = read_channels(file, channel_width, band, spool)
-        floor, automatic = _noise(file.path, powers)
-        level = automatic if threshold is None else threshold
-        table, correlation = _estimates(powers, level)
-        measured = table[table["seen_sweeps"] > 0]
-        kept = measured.sort_values(["p_idle", "mean_db"], ascending=[False, True], kind="stable")[
-            :best
-        ]
-        if len(kept) > MAX_CHANNELS:
-            raise InputError(
-                f"{path}: {len(kept):,} channels is past the limit of {MAX_CHANNELS:,}; "
-                "keep fewer with --best or --band, or widen them"
+    if regimes not in ("auto", *range(1, MAX_REGIMES + 1)):
+        raise InputError(f"--regimes: write auto, or a number from 1 to {MAX_REGIMES}")
+    if ones not in (None, "idle", "busy"):
+        raise InputError("--ones: write idle or busy")
+
+
+def _trimmed(
+    file: Measurement,
+    powers: ChannelPowers,
+    start: int | str | None,
+    end: int | str | None,
+    seconds_in: Floats | None,
+) -> ChannelPowers:
+    first = timing.scan_at(start or 0, "--from", seconds_in)
+    last = (
+        powers.scans if end is None else min(timing.scan_at(end, "--to", seconds_in), powers.scans)
+    )
+    if first >= last:
+        raise file.error(f"--from and --to leave none of its {powers.scans:,} sweeps")
+    if last - first < powers.scans:
+        part = f"sweeps {first:,} to {last - 1:,} of {powers.scans:,}"
+        powers = replace(powers, description=f"{powers.description}; {part}")
+    return powers.between(first, last)
+
+
+def _noise(file: Measurement, powers: ChannelPowers, threshold: float | None) -> Noise:
+    flat = np.zeros(len(powers.centres))
+    if powers.is_occupancy:
+        if threshold is not None:
+            raise file.error(
+                "--threshold is for powers, and this table holds 0 and 1; leave it out"
             )
-        idle, waterfall = _recording(powers, kept.index.to_numpy(), level)
-    notices = [*file.notices, *_doubts(table, kept, powers.scans, correlation)]
-    if len(idle) < powers.scans:
-        notices.append(f"the trace for replay holds the first {len(idle):,} sweeps")
-    channels = kept.reset_index(drop=True)
-    return SpectrumFit(
-        channels, idle, powers.scans, channel_width, floor, level, waterfall, notices
-    )
+        return Noise(0, 0.5, flat, 0)
+    if (noise := noise_of(powers)) is None:
+        raise file.error("every reading in this band is missing; record it again")
+    return noise if threshold is None else Noise(noise.floor, threshold, flat, 0)
 
 
-def _noise(path: Path, powers: ChannelPowers) -> tuple[float, float]:
-    """The median of the lowest cluster of readings, and a threshold that noise seldom passes.
-
-    The cluster's spread is taken from its lower side, which signals do not reach.
-    """
-    histogram = np.zeros(-2 * _LOWEST_DB * _LEVELS_PER_DB)
-    for block in powers.blocks():
-        levels = np.rint((block[~np.isnan(block)] - _LOWEST_DB) * _LEVELS_PER_DB).astype(np.int64)
-        histogram += np.bincount(levels, minlength=len(histogram))
-    below = np.cumsum(histogram)
-    if not below[-1]:
-        raise InputError(f"{path}: every reading in this band is missing; record it again")
-
-    def level_of(readings: float) -> float:
-        return float(np.searchsorted(below, readings)) / _LEVELS_PER_DB + _LOWEST_DB
-
-    def readings_below(level: float) -> float:
-        return below[min(round((level - _LOWEST_DB) * _LEVELS_PER_DB), len(below) - 1)]
-
-    edge = level_of(0.03 * below[-1]) + _LEAST_MARGIN_DB
-    for _ in range(20):
-        cluster = readings_below(edge)
-        floor = level_of(cluster / 2)
-        deviation = floor - level_of(0.16 * cluster)
-        edge = floor + max(_LEAST_MARGIN_DB, 2 * deviation)
-    return round(floor, 2), round(floor + max(_LEAST_MARGIN_DB, _NOISE_DEVIATIONS * deviation), 2)
-
-
-def _estimates(powers: ChannelPowers, threshold: float) -> tuple[pd.DataFrame, Floats]:
-    """p_idle is (idle + ½)/(seen + 1), which is never 0 or 1, with a Clopper–Pearson interval.
-
-    The interval widens where a channel's state carries over from scan to scan.
-    """
-    idle, seen, pairs, changes, power = np.zeros((5, len(powers.centres)))
-    last = np.full((1, len(idle)), np.nan)
-    for block in powers.blocks():
-        states = np.where(np.isnan(block), np.nan, block < threshold)
-        steps, last = np.abs(np.diff(states, axis=0, prepend=last)), states[-1:]
-        idle += np.nansum(states, axis=0)
-        power += np.nansum(block, axis=0)
-        seen += np.isfinite(states).sum(axis=0)
-        changes += np.nansum(steps, axis=0)
-        pairs += np.isfinite(steps).sum(axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        share = idle / seen
-        correlation = np.nan_to_num(1 - changes / pairs / (2 * share * (1 - share)))
-        correlation = np.clip(correlation, 0, 1)
-        size = np.maximum(seen * (1 - correlation) / (1 + correlation), 1)
-        hits, misses = share * size, (1 - share) * size
-        table = {
-            "frequency_hz": powers.centres,
-            "p_idle": (idle + 0.5) / (seen + 1),
-            "ci_low": np.where(hits > 0, betaincinv(hits, misses + 1, 0.025), 0),
-            "ci_high": np.where(misses > 0, betaincinv(hits + 1, misses, 0.975), 1),
-            "idle_sweeps": idle.astype(np.int64),
-            "seen_sweeps": seen.astype(np.int64),
-            "mean_db": np.round(power / seen, 3),
-        }
-    return pd.DataFrame(table), correlation
-
-
-def _recording(
-    powers: ChannelPowers, kept: np.ndarray, threshold: float
-) -> tuple[Bools, pd.DataFrame]:
-    """The kept channels' states, in which a missing reading is busy, and the waterfall."""
-    stride, most = math.ceil(powers.scans / _WATERFALL_SCANS), MAX_REPLAY_READINGS // len(kept)
-    columns = slice(None, None, math.ceil(len(powers.centres) / MAX_CHANNELS))
-    idle, sampled, start = [], [], 0
-    for block in powers.blocks():
-        idle.append(block[: max(most - start, 0), kept] < threshold)
-        sampled.append(block[-start % stride :: stride, columns].copy())
-        start += len(block)
-    scans = range(0, powers.scans, stride)
-    return np.concatenate(idle), pd.DataFrame(
-        np.concatenate(sampled), scans, powers.centres[columns]
-    )
-
-
-def _doubts(table: pd.DataFrame, kept: pd.DataFrame, scans: int, correlation: Floats) -> list[str]:
-    doubts = []
-    seen, idle = int(table["seen_sweeps"].sum()), int(table["idle_sweeps"].sum())
-    if missing := scans * len(table) - seen:
-        doubts.append(
-            f"{missing:,} of {scans * len(table):,} channel readings are missing; they do not "
-            "count towards p_idle, and replay takes them as busy"
+def _kept(file: Measurement, table: pd.DataFrame, best: int | None) -> pd.DataFrame:
+    measured = table[table["seen_sweeps"] > 0]
+    kept = measured.sort_values(["p_idle", "mean_db"], ascending=[False, True], kind="stable")[
+        :best
+    ]
+    if not 0 < len(kept) <= MAX_CHANNELS:
+        raise file.error(
+            f"{len(kept):,} channels have readings, and a link takes 1 to {MAX_CHANNELS:,}; "
+            "keep fewer with --best or --band, or widen them"
         )
-    if unseen := int((table["seen_sweeps"] == 0).sum()):
-        doubts.append(f"left out {unseen:,} channels that have no reading at all")
-    if (fewest := int(kept["seen_sweeps"].min())) < _FEW_SCANS:
-        doubts.append(
-            f"too few sweeps ({fewest}) to know an idle probability well: mind the intervals, "
-            f"and record {_FEW_SCANS} or more"
+    return kept
+
+
+def _filled(idle: Bools, seen: Bools) -> Bools:
+    """A missing reading is taken to be the one before."""
+    last_seen = np.maximum.accumulate(np.where(seen, np.arange(len(idle))[:, None], 0), axis=0)
+    return idle if seen.all() else np.take_along_axis(idle, last_seen, axis=0)
+
+
+def _doubts_of_model(found: RegimeFit, asked: int | str, noise: Noise, scans: int) -> list[str]:
+    notices = []
+    if noise.shape.any():
+        notices.append(
+            f"the noise floor varies by {np.ptp(noise.shape):.0f} dB across the band, and the "
+            "threshold follows it. A signal "
+            f"that is always on and over {noise.span} channels wide would pass for floor: "
+            "check the figure, or set --threshold"
         )
-    if idle in (0, seen):
-        state = "idle" if idle else "busy"
-        doubts.append(f"every reading counts as {state}: check the waterfall, and set --threshold")
-    elif fewest >= 20 and np.median(correlation[kept.index]) > _STICKY_CORRELATION:
-        doubts.append(
-            "channels stay busy or idle from sweep to sweep, but the model draws them afresh each "
-            "period, so it will be optimistic: check it with method replay"
+    if asked != 1 and scans >= FEW_SCANS and found.backlog_factor > _POOR_FACTOR:
+        notices.append(
+            "the regimes miss the recording's backlog by a factor of about "
+            f"{found.backlog_factor:.1f}; "
+            "trust method replay over the model"
         )
-    return doubts
+    return notices

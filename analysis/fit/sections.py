@@ -1,6 +1,7 @@
 """What a fit writes: a commented config section, a trace for replay, and a figure."""
 
 import json
+import math
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,19 +12,28 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.files import write_file
-from analysis.fit.figures import spectrum_figure, traffic_figure
+from analysis.fit.band_figure import spectrum_figure
+from analysis.fit.figures import traffic_figure
 from analysis.fit.occupancy import SpectrumFit
+from analysis.fit.shares import FEW_SCANS
 from analysis.fit.traffic import TrafficFit
 from analysis.readers.quantities import duration_text
 from analysis.readers.recordings import channel_states_text, counts_text
 from analysis.readers.traffic.trace import Trace
 from analysis.report.canvas import Drawing
 from analysis.results.formats import CONFIG_FORMAT
+from analysis.results.tables import as_spreadsheet_text
 from analysis.results.yaml_writer import number_text
+from analysis.wording.phrases import counted
 
 TRAFFIC_TABLES = ("_counts.csv",)
 SPECTRUM_TABLES = ("_occupancy.csv", "_channels.csv")
 
+_ORIGINS = {
+    "independent batches": "so each period's batch is independent of the last",
+    "a state for each count": "one for each number of packets that a period had",
+    "a hidden Markov model": "fitted as a hidden Markov model",
+}
 _STAMP = "# Written by dsaq fit (checksum {:08x}).\n"
 
 
@@ -88,9 +98,9 @@ def traffic_summary(trace: Trace, fit: TrafficFit) -> list[str]:
         f"{trace.counts.sum():,} packets in {len(trace.counts):,} periods of "
         f"{duration_text(trace.period)}: {trace.counts.mean():.4g} a period, and at most "
         f"{trace.counts.max():,}.",
-        f"States: {len(fit.transition)}, from {fit.origin}.",
-        f"In test queues its backlog tail is typically within a factor {fit.backlog_factor:.2f} "
-        "of the trace's.",
+        f"The model has {counted(len(fit.transition), 'state')}, "
+        f"{_ORIGINS.get(fit.origin, f'from {fit.origin}')}.",
+        _closeness(fit.backlog_factor, "trace"),
     ]
 
 
@@ -109,46 +119,95 @@ def write_traffic(output: Output, trace: Trace, fit: TrafficFit) -> None:
             for pmf, mean in zip(fit.pmfs, means, strict=True)
         ),
     ]
-    comments = [*traffic_summary(trace, fit), *_notes([*trace.notices, *fit.warnings])]
-    output.write(comments, section, [counts_text(trace.counts)], traffic_figure(trace.counts, fit))
+    section += _notices([*trace.notices, *fit.warnings])
+    output.write(
+        traffic_summary(trace, fit),
+        section,
+        [counts_text(trace.counts)],
+        traffic_figure(trace.counts, fit),
+    )
 
 
 def spectrum_summary(fit: SpectrumFit) -> list[str]:
-    p_idle = fit.channels["p_idle"]
-    return [
-        f"Sweeps: {fit.sweeps:,}. Channels kept: {len(p_idle):,}, each "
-        f"{fit.channel_width / 1e6:g} MHz wide.",
-        f"The noise floor is {fit.noise_floor:g} dB; a channel is idle below {fit.threshold:g} dB.",
-        f"p_idle = (idle + 1/2) / (seen + 1) is {p_idle.min():.3g} to {p_idle.max():.3g}.",
-        "Sweeps are seconds apart, so they show neither short bursts nor what one period "
-        "says about the next.",
+    p_idle, regimes = fit.channels["p_idle"], len(fit.regimes.p_idle) if fit.regimes else 1
+    width = f", each {fit.channel_width / 1e6:g} MHz wide" * (fit.channel_width > 0)
+    apart = f" They are {duration_text(fit.sweep_time)} apart." if fit.sweep_time else ""
+    lines = [
+        f"Read as {fit.description}.",
+        f"Sweeps: {fit.sweeps:,}.{apart} Channels kept: {len(p_idle):,}{width}.",
     ]
+    if not math.isnan(fit.threshold):
+        where = " in the middle of its range" * bool(fit.floor_shape.any())
+        lines.append(
+            f"The noise floor is {fit.noise_floor:g} dB{where}; a channel is idle below "
+            f"{fit.threshold:g} dB."
+        )
+    lines.append(f"The channels are idle {p_idle.min():.1%} to {p_idle.max():.1%} of the time.")
+    lines.append(
+        f"The model has {regimes} regimes: spells in which the band is fuller or emptier."
+        if regimes > 1
+        else (
+            "The model has one regime, so its channels are independent of each other and of the "
+            "past."
+        )
+    )
+    if fit.regimes and fit.sweeps >= FEW_SCANS:
+        lines.append(_closeness(fit.regimes.backlog_factor, "recording"))
+    if fit.period is None:
+        lines.append(
+            "One sweep counts as one period. If your radio's period differs, give --period."
+        )
+    return lines
 
 
 def write_spectrum(output: Output, fit: SpectrumFit) -> None:
+    margins = (fit.channels["p_idle"] - fit.channels["ci_low"]).clip(lower=0).round(6)
     section = [
         "link:",
         f"  channels: {len(fit.channels)}",
         "  # These two belong to your radio, not to the spectrum. Their defaults:",
         f"  # slots: {len(fit.channels)}",
         "  # packets_per_slot: 1",
+        *(
+            [f"  period: {duration_text(fit.period)}  # the fit holds at this period only"]
+            if fit.period
+            else []
+        ),
         output.trace_line(),
         "  p_idle:  # in sensing order, likeliest first",
         *(
-            f"    - {number_text(round(row.p_idle, 10)):<12}  # {row.frequency_hz / 1e6:.9g} MHz, "
+            f"    - {number_text(round(row.p_idle, 10)):<12}  # {_one_line(row.label)}, "
             f"idle in {row.idle_sweeps} of {row.seen_sweeps} sweeps, "
             f"95% interval {row.ci_low:.4f} to {row.ci_high:.4f}"
             for row in fit.channels.itertuples()
         ),
+        f"  p_idle_margin: {_row(margins)}  # how much lower each may be, for `dsaq solve`",
     ]
-    tables = [channel_states_text(fit.idle), fit.channels.to_csv(index=False, lineterminator="\n")]
+    if fit.regimes and len(fit.regimes.p_idle) > 1:
+        section += [
+            "  regimes:",
+            "    transition:  # row e: where the band goes from regime e",
+            *(f"      - {_row(row)}" for row in fit.regimes.transition),
+            "    p_idle:  # row e: each channel in regime e",
+            *(f"      - {_row(row)}" for row in fit.regimes.p_idle),
+        ]
+    channels = fit.channels.assign(label=fit.channels["label"].map(as_spreadsheet_text))
+    tables = [channel_states_text(fit.idle), channels.to_csv(index=False, lineterminator="\n")]
     output.write(
-        [*spectrum_summary(fit), *_notes(fit.notices)], section, tables, spectrum_figure(fit)
+        spectrum_summary(fit), section + _notices(fit.notices), tables, spectrum_figure(fit)
     )
 
 
-def _notes(notices: list[str]) -> list[str]:
-    return [f"Note: {notice}." for notice in notices]
+def _closeness(factor: float, source: str) -> str:
+    return (
+        f"In test queues, long backlogs are as common as with the {source}, to within a factor of "
+        f"{factor:.2f}."
+    )
+
+
+def _notices(notices: list[str]) -> list[str]:
+    items = [f"    - {json.dumps(_one_line(notice), ensure_ascii=False)}" for notice in notices]
+    return ["  notices:  # every command that uses this file repeats them", *items] if items else []
 
 
 def _row(values: Iterable[float]) -> str:

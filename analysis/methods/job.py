@@ -72,6 +72,10 @@ class Recordings:
     channel_states: Bools | None = None
 
     @property
+    def is_never_busy(self) -> bool:
+        return self.channel_states is not None and bool(self.channel_states.all())
+
+    @property
     def shortest(self) -> tuple[str, int]:
         """Its key and its periods."""
         held = {"arrivals.trace": self.counts, "link.trace": self.channel_states}

@@ -78,6 +78,8 @@ class Replay(Simulation):
         )
 
     def caution(self, job: Job, estimate: Estimate) -> Remark:
+        if job.recordings.is_never_busy:
+            return remark(Status.REPLAYED, is_never_busy=True)
         key, periods = job.recordings.shortest
         return remark(Status.REPLAYED, key=key, periods=periods, has_interval=estimate.ci_low >= 0)
 

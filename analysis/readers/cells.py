@@ -16,6 +16,7 @@ from sim.numeric import Floats
 
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,_' \u00a0\u202f]*|[.,]\d+)(e[+-]?\d+)?", re.I | re.ASCII)
+_SPAN = r"^\s*(?P<sign>-?)(?:(?P<h>\d+)h\s*)?(?:(?P<m>\d+)m\s+)?(?P<s>\d+(?:[.,]\d+)?)s\s*$"
 _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}(z|[+-]\d\d:?\d\d)?", re.I | re.ASCII)
 _DATE = re.compile(
@@ -30,7 +31,14 @@ DAY = 86_400
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell := cell.strip()[:60])) and not is_date(cell)
+    return (bool(_NUMBER.fullmatch(cell := cell.strip()[:60])) and not is_date(cell)) or is_span(
+        cell
+    )
+
+
+def is_span(cell: str) -> bool:
+    """Seconds as Wireshark can show them: 1h 2m 3.5s."""
+    return bool(re.match(_SPAN, cell[:60], re.ASCII))
 
 
 def is_date(cell: str) -> bool:
@@ -75,7 +83,18 @@ def numbers(cells: Sequence[str], decimal_comma: bool) -> Floats:
             text = pc.replace_substring_regex(text, rf"(\d){grouping}(\d\d\d)\b", r"\1\2")
         text = pc.replace_substring(text, "−", "-")
         values = floats(pc.replace_substring(text, ",", ".") if decimal_comma else text)
+        if np.isnan(values).any():
+            values = np.where(np.isnan(values), _spans(text), values)
     return values
+
+
+def _spans(text: pa.Array) -> Floats:
+    found = pc.extract_regex(pc.replace_substring(text, ",", "."), _SPAN)
+    sign, hours, minutes, seconds = found.flatten()
+    total = (
+        3600 * np.nan_to_num(floats(hours)) + 60 * np.nan_to_num(floats(minutes)) + floats(seconds)
+    )
+    return np.where(pc.equal(sign, "-").fill_null(False), -total, total)
 
 
 def uses_decimal_comma(cells: Sequence[str]) -> bool | None:

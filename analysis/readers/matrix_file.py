@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, quoted
+from analysis.readers.archives import MEGABYTE
 from analysis.readers.delimited import Row, is_missing, separator_of, split_rows
 from analysis.readers.quantities import number
-from analysis.readers.text import MEGABYTE, read_text
+from analysis.readers.text import read_text
 from analysis.readers.tree import Node, Source
 from sim.numeric import Bools
 

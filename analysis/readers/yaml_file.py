@@ -11,7 +11,8 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.scanner import ScannerError
 
 from analysis.errors import InputError, quoted
-from analysis.readers.text import MEGABYTE, read_text
+from analysis.readers.archives import MEGABYTE
+from analysis.readers.text import read_text
 from analysis.readers.tree import MAX_DEPTH, Node, Source, key_name
 
 MAX_BYTES = 4 * MEGABYTE

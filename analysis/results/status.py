@@ -25,6 +25,7 @@ class Status(StrEnum):
     IMPRECISE = "imprecise"
     REPLAYED = "replayed"
     NO_VALUE = "no_value"
+    NO_CAUTIOUS_VALUE = "no_cautious_value"
     ANY_VALUE = "any_value"
     KEEP_POLICY = "keep_policy"
     UNEVEN = "uneven"

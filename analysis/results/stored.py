@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from analysis.errors import InputError
+from analysis.readers.archives import MEGABYTE
 from analysis.readers.matrix_file import read_matrix, zeros_and_ones
-from analysis.readers.text import MEGABYTE, read_text
+from analysis.readers.text import read_text
 from analysis.results.formats import FIRST_FORMAT_WITH, RESULT_FORMAT, upgraded
 from analysis.results.tables import COLUMNS, csv_text, parse_csv, typed_table
 from sim import ModelError, Policy
@@ -125,6 +126,7 @@ def finished_info(folder: Path) -> dict[str, Any]:
         "methods": [],
         "recordings": {},
         "slots_follow_channels": False,
+        "never_busy": False,
     } | info
 
 

@@ -53,9 +53,13 @@ def typed_table(table: pd.DataFrame, words: Collection[str] = ()) -> pd.DataFram
     return table
 
 
+def as_spreadsheet_text(text: str) -> str:
+    return _FORMULA.sub("'", text)
+
+
 def csv_text(table: pd.DataFrame, words: Collection[str]) -> str:
     changes = {column: table[column].astype("Int64") for column in _COUNTS_OR_EMPTY & set(table)}
-    changes |= {name: table[name].map(partial(_FORMULA.sub, "'")) for name in ("policy", *words)}
+    changes |= {name: table[name].map(as_spreadsheet_text) for name in ("policy", *words)}
     return table.assign(**changes).to_csv(index=False, lineterminator="\n")
 
 

@@ -201,7 +201,9 @@ def _recordings(results: Results, best: pd.DataFrame) -> Iterator[str]:
             f"The recording disagrees with the model, which says that {how_often(model[row.name])} "
             f"at {_place(results, row)}. What was recorded ({names}) has {cause}. {cure}"
         )
-    if len(unseen := best[~is_replay & (best["probability"] < leading.reach(results))]):
+    if results.info["never_busy"]:
+        yield sentence(notes.NEVER_BUSY)
+    elif len(unseen := best[~is_replay & (best["probability"] < leading.reach(results))]):
         key = min(filter(lengths.get, lengths), key=lengths.get)
         yield (
             f"The recording {key} is too short to check the model at "

@@ -55,7 +55,9 @@ def _replay_leads(results: Results, checks: pd.DataFrame) -> pd.Series:
     is_lower = checks["flagged"].str.contains(Flag.REPLAY_LOWER) & (
         checks["replay"] >= reach(results)
     )
-    return checks["flagged"].str.contains(Flag.REPLAY_HIGHER) | is_lower
+    return checks["flagged"].str.contains(Flag.REPLAY_HIGHER) | (
+        is_lower & (not results.info["never_busy"])
+    )
 
 
 def _first(rows: pd.DataFrame) -> pd.DataFrame:

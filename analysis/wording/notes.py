@@ -15,6 +15,7 @@ SLOTS_FOLLOW = (
     "link.slots is not set, so K follows W: a period has as many slots as there are channels, and "
     "with few channels it has little time to send. Set link.slots to hold K fixed"
 )
+NEVER_BUSY = "link.trace never shows a busy channel, so its replay confirms nothing"
 SLOTS_SPEED_UP = (
     "link.packets_per_slot stays as it is while link.slots changes, so more slots also mean a "
     "faster channel"
@@ -113,6 +114,8 @@ def _of_simulation(remark: Remark) -> str:
                 f"the recordings overload the link ({arriving:.4g} packets a period arrive and "
                 f"{leaving:.4g} can leave), although the model does not"
             )
+        case {"status": Status.REPLAYED, "is_never_busy": True}:
+            return NEVER_BUSY
         case {"status": Status.NO_PACKETS}:
             return "no packet arrived: raise periods"
         case {"status": Status.NONE_LATE, "packets": packets}:

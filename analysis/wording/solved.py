@@ -39,6 +39,11 @@ def _sentence(remark: Remark, key: str) -> str:
     match remark:
         case {"status": Status.NO_VALUE}:
             return _no_value(remark, key)
+        case {"status": Status.NO_CAUTIOUS_VALUE}:
+            return (
+                "at the bad end of the fit's uncertainty, no value meets the target: record for "
+                "longer"
+            )
         case {"status": Status.ANY_VALUE}:
             return "every value meets the target, up to this end of the range"
         case {"status": Status.KEEP_POLICY, "at": at, "tail": tail, "policy": policy}:
@@ -176,6 +181,9 @@ def _of_one_case(
             f"{times(best['present_probability'] / target)} the target."
         )
     yield text
+    if not math.isnan(best["cautious"]):
+        limit = _value(key, best["cautious"], ROUND_FLOOR if is_most else ROUND_CEILING)
+        yield f"  The cautious value is {limit}, which holds at the bad end of the fit's intervals."
     if best["note"] and not math.isnan(best["value"]):
         yield f"  {sentence(best['note'])}"
     model = rows[(rows["policy"] == best["policy"]) & (rows["method"] != "replay")].dropna(
@@ -226,6 +234,10 @@ def table(rows: pd.DataFrame, period: float | None) -> Table:
     columns["scale" if key == "arrivals.scale" else key] = lambda row: (
         "none" if math.isnan(row["value"]) else _value(key, row["value"])
     )
+    if rows["cautious"].notna().any():
+        columns["cautious"] = lambda row: (
+            "–" if math.isnan(row["cautious"]) else _value(key, row["cautious"])
+        )
     if key.startswith("arrivals"):
         columns["packets a period"] = lambda row: number(row["mean_arrivals"], 5)
     columns["thresholds"] = lambda row: shortened(row["thresholds"]) or "–"

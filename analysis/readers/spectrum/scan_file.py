@@ -3,19 +3,17 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.errors import InputError
-from analysis.readers.cells import floats
+from analysis.readers.cells import clock_seconds, floats
 from analysis.readers.delimited import BLANKS, separator_of
-from analysis.readers.text import MEGABYTE, text_blocks
+from analysis.readers.measurement import Measurement
 from sim.numeric import Floats, Ints
-
-MAX_BYTES = 16_384 * MEGABYTE
 
 _HOP_FIELDS = 4
 """hz_low, hz_high, hz_step and samples."""
@@ -34,10 +32,13 @@ class Readings:
 
 
 class ScanFile:
-    """Iterate for the readings; `notices` is complete after that."""
+    """Iterate for the readings; `tool`, `times` and `notices` are complete after that."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, file: Measurement) -> None:
+        self.path, self._file = file.path, file
+        self.tool = "rtl_power"
+        self._times: list[Floats] = []
+        self._extra: int | None = None
         self._separator, self._lead = "", 0
         self._lines = self._rows = self._skipped = self._first_skipped = self._scan = 0
         self._is_cut = False
@@ -52,13 +53,27 @@ class ScanFile:
             "dropped the last row, which is cut off"
         ] * self._is_cut
 
+    @property
+    def times(self) -> Floats:
+        """When each scan starts, in seconds; nan where that cannot be read."""
+        return np.concatenate(self._times)
+
+    def looks_right(self) -> bool:
+        """Whether the first lines are mostly hops, with about as many bins as their width holds."""
+        lines = [line.rstrip("\n") for line in self._file.head[:200]]
+        if not lines:
+            return False
+        self._learn_layout(lines)
+        values, starts, ends, is_empty = self._cells(lines)
+        return self._hops(values, starts, ends, self._lead) > 0.3 * int((~is_empty).sum())
+
     def __iter__(self) -> Iterator[Readings]:
         previous = ""
-        for block in text_blocks(self.path, MAX_BYTES):
-            is_unfinished = not block.endswith("\n") and bool(block.strip())
-            if is_unfinished and _is_shorter(block, previous):
-                self._is_cut = True
-            elif readings := self._parse(block):
+        for block in self._file.texts():
+            whole, _, last = block.rpartition("\n")
+            if last.strip() and _is_shorter(last, whole or previous):
+                self._is_cut, block = True, whole
+            if block and (readings := self._parse(block)):
                 yield readings
             previous = block
             if not self._rows and self._skipped > _MOST_JUNK_LINES:
@@ -87,29 +102,66 @@ class ScanFile:
         low, high, step = low[is_hop], high[is_hop], step[is_hop]
         first, ends = first[is_hop], ends[is_hop]
         self._rows += len(low)
-        # Bins past the hop's width are rtl_power's duplicates.
-        bins = np.minimum(np.maximum(np.rint((high - low) / step), 1), ends - first).astype(
-            np.int64
-        )
+        nominal = np.maximum(np.rint((high - low) / step), 1).astype(np.int64)
+        hop_lines = np.flatnonzero(is_hop)
+        if self._extra is None:
+            self._learn_tool(lines[hop_lines[0]], values, ends, ends - first - nominal, nominal)
+        bins = np.minimum(nominal + (self._extra or 0), ends - first)
+        low_edge = (low + high - (nominal + self._extra) * step) / 2 if self._extra else low
+        if self.tool == "soapy_power":  # its hz_low is the centre of a bin
+            low_edge = low - step / 2
         row = np.repeat(np.arange(len(bins)), bins)
         place = np.arange(len(row)) - (np.cumsum(bins) - bins)[row]
-        centre = low[row] + (place + 0.5) * step[row]
+        centre = low_edge[row] + (place + 0.5) * step[row]
         power = values[first[row] + place]
         power[np.abs(power) > 300] = np.nan
-        return Readings(self._scans_of(low)[row], centre, step[row], power)
+        before = self._scan if self._times else -1
+        scans = self._scans_of(low)
+        self._note_times([lines[n] for n in hop_lines[np.diff(scans, prepend=before) > 0]])
+        return Readings(scans[row], centre, step[row], power)
+
+    def _learn_tool(
+        self, line: str, values: Floats, ends: Ints, surplus: Ints, nominal: Ints
+    ) -> None:
+        """rtl_power ends a row with a repeat. With -c it keeps up to two bins more than the hop's
+        width
+        holds, always an even number, and these are centred on the hop. One fork writes no repeat.
+        """
+        last, second, third = (np.nan_to_num(values[ends - back]) for back in (1, 2, 3))
+        count, bins = int(np.median(surplus)), int(np.median(nominal))
+        repeats = np.mean(last == second) > 0.9
+        self._extra = 0
+        if count > 0 and bins > 1:
+            repeats_twice = repeats and np.mean(second == third) > 0.9 and (bins + count) % 2 == 0
+            self._extra = 0 if repeats_twice else count - int(repeats or (bins + count) % 2 == 1)
+            self._extra *= self._extra <= 2
+        elif count <= 0 and re.search(r"\d{5}[.,]\d+\W+\d{5,}[.,]\d+\W+\d+[.,]\d", line):
+            self.tool = "soapy_power"
+        elif count <= 0 and re.search(r":\d\d[.,]\d{6}", line):
+            self.tool = "hackrf_sweep"
+
+    def _note_times(self, lines: list[str]) -> None:
+        pattern = r"^(?P<time>.*?\d:\d\d(?::\d\d(?:\.\d+)?)?)"
+        stamps = pc.extract_regex(
+            pa.array([line[:60] for line in lines], pa.string()), pattern
+        ).flatten()[0]
+        stamps = pc.replace_substring_regex(stamps.fill_null(""), r'["\s,;]+', " ")
+        self._times.append(clock_seconds(stamps, False) if lines else np.zeros(0))
 
     def _learn_layout(self, lines: list[str]) -> None:
         """The separator, and how many cells the date and the time take."""
         self._separator = separator_of(lines)
         values, starts, ends, _ = self._cells(lines)
-        scores = {}
-        for lead in (2, 1, 3, 4):
-            at = starts[ends > starts + lead + _HOP_FIELDS] + lead
-            low, high, step = values[at], values[at + 1], values[at + 2]
-            scores[lead] = np.count_nonzero(
-                (high > low) & (step > 0) & (step <= 1.01 * (high - low)) & (high > 1e3)
-            )
-        self._lead = max(scores, key=scores.__getitem__)
+        self._lead = max((2, 1, 3, 4), key=partial(self._hops, values, starts, ends))
+
+    @staticmethod
+    def _hops(values: Floats, starts: Ints, ends: Ints, lead: int) -> int:
+        at, ends = (own[ends > starts + lead + _HOP_FIELDS] for own in (starts + lead, ends))
+        low, high, step = values[at], values[at + 1], values[at + 2]
+        with np.errstate(all="ignore"):
+            bins = (high - low) / step
+        is_hop = (step > 0) & (bins >= 0.99) & (high > 1e3) & (ends - at - _HOP_FIELDS <= bins + 9)
+        return int(np.count_nonzero(is_hop & (values[at + 3] >= 0)))
 
     def _cells(self, lines: list[str]) -> tuple[Floats, Ints, Ints, np.ndarray]:
         """Every cell as a number, where each row starts and ends, and which rows say nothing."""

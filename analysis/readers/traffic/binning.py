@@ -1,13 +1,17 @@
 """Timed records to the packets of each period."""
 
-from dataclasses import dataclass
+import math
 from pathlib import Path
 
 import numpy as np
 
 from analysis.errors import InputError
 from analysis.readers.cells import DAY
+from analysis.readers.measurement import Measurement
 from analysis.readers.quantities import duration_text
+from analysis.readers.traffic.grid import bin_counts, refuse_fractions, refuse_stray
+from analysis.readers.traffic.records import Reading, Records, TraceOptions
+from analysis.readers.traffic.runs import split_into_runs
 from sim.arrivals import MAX_BATCH
 from sim.numeric import Floats, Ints
 
@@ -16,108 +20,145 @@ MAX_PERIODS = 20_000_000
 _YEAR = 365.25 * DAY
 
 
-@dataclass(frozen=True, eq=False)
-class Records:
-    """Each row's line, its time in seconds (None if rows are periods) and its packets."""
-
-    lines: Ints
-    times: Floats | None
-    packets: Floats
-    is_clock: bool
+_TICKS = (60, 1, 0.1, 0.01, 0.001)
+_LEAST_SHARE_OF_TIES = 0.1
 
 
-def bin_packets(path: Path, records: Records, period: float, notices: list[str]) -> Ints:
-    """Periods are counted from 0 on a clock that starts with the trace, else from its first row."""
-    times = records.times
-    assert times is not None
-    _refuse_fractions(path, records)
-    _refuse_stray(path, records)
-    if backward := np.count_nonzero(np.diff(times) < 0):
-        notices.append(f"put {backward:,} rows that were out of order in their place")
-    if records.is_clock or times.min() > _YEAR:
-        times = np.round(times - times.min(), 6)  # a float holds a Unix time to a microsecond
-    periods = np.floor(times / period + 1e-7)
-    _check_length(path, np.ptp(periods) + 1, period)
-    counts = np.bincount((periods - periods.min()).astype(np.int64), records.packets)
-    return _checked(path, counts)
-
-
-def bin_counts(path: Path, records: Records, period: float, notices: list[str]) -> Ints:
-    """A period that lacks any of its intervals is left out, since a gap is not a zero."""
-    _refuse_fractions(path, records)
-    if records.times is None:
-        _check_length(path, len(records.packets), period)
-        return _checked(path, records.packets)
-    _refuse_stray(path, records)
-    order = np.argsort(records.times, kind="stable")
-    times = records.times[order] - records.times[order[0]]
-    interval, slots = _grid(path, times, records.lines[order], period)
-    per_period = round(period / interval)
-    if per_period < 1 or abs(period / interval / per_period - 1) > 2e-3:
-        spacing = duration_text(float(f"{interval:.4g}"))
-        raise InputError(
-            f"{path}: the rows are {spacing} apart, which does not divide a period of "
-            f"{duration_text(period)}; use --period {spacing} or a whole multiple of it"
+def binned(file: Measurement, reading: Reading, period: float, options: TraceOptions) -> Ints:
+    """The packets of each period from `options.start` to `options.end`."""
+    if reading.are_counts:
+        (records,) = reading.blocks
+        try:
+            periods, counts = bin_counts(file.path, records, period, file.notices)
+        except InputError as error:
+            raise InputError(f"{error} (read as {reading.description})") from None
+    else:
+        periods, counts = _bin_packets(file, reading, period, options)
+    if not len(periods):
+        return np.zeros(0, dtype=np.int64)
+    first = math.ceil((options.start or 0) / period - 1e-7)
+    end = (
+        periods[-1] + 1
+        if options.end is None
+        else min(math.floor(options.end / period + 1e-7), periods[-1] + 1)
+    )
+    if not 0 <= first < end:
+        raise file.error(
+            "--from and --to leave no whole period of the trace, which lasts "
+            f"{(periods[-1] + 1) * period:.6g} s"
         )
-    _, period_of, filled = np.unique(slots // per_period, return_inverse=True, return_counts=True)
-    if filled.max() < per_period:
-        raise InputError(
-            f"{path}: no period of {duration_text(period)} has all its rows; shorten --period, or "
-            "check --unit (a spreadsheet's date numbers need --unit day)"
+    is_kept = (first <= periods) & (periods < end)
+    _check_length(file.path, is_kept.sum() if reading.are_counts else end - first, period)
+    if reading.are_counts:
+        return _checked(file.path, counts[is_kept])
+    return _checked(
+        file.path,
+        np.bincount((periods[is_kept] - first).astype(np.int64), counts[is_kept], int(end - first)),
+    )
+
+
+def _bin_packets(
+    file: Measurement, reading: Reading, period: float, options: TraceOptions
+) -> tuple[Floats, Floats]:
+    """The periods that hold packets, from 0, and their packets. Only these sums are kept, not the
+    rows.
+    """
+    pieces = (
+        ((False, block) for block in reading.blocks)
+        if options.overlay
+        else split_into_runs(reading.blocks)
+    )
+    runs: list[_Run] = []
+    for is_new, records in pieces:
+        if len(records.packets):
+            refuse_fractions(file.path, records)
+            if is_new or not runs:
+                runs.append(_Run(period, reading.is_clock, records))
+            runs[-1].add(records)
+    if backward := sum(run.backward for run in runs):
+        file.notices.append(f"put {backward:,} rows that were out of order in their place")
+    if len(runs) > 1:
+        file.notices.append(
+            f"the clock restarts (first at row {runs[1].first_line:,}), so {len(runs):,} runs "
+            "are joined "
+            "end to end; if they ran at the same time, pass --overlay"
         )
-    if gaps := np.count_nonzero(np.diff(slots) > 1):
-        notices.append(
-            f"left out {slots[-1] + 1 - len(slots):,} missing rows in {gaps:,} gaps; "
-            "a gap is not a zero"
+    if not options.trust_times:
+        _check_clock(file, runs, period)
+    periods: list[Floats] = [np.zeros(0)]
+    counts, end = periods, 0.0
+    for run in runs:
+        own, packets = run.finished(file.path)
+        periods, counts, end = [*periods, own + end], [*counts, packets], end + own[-1] + 1
+    return np.concatenate(periods), np.concatenate(counts)
+
+
+class _Run:
+    """Periods are counted from 0 on a clock that starts with the run, else from its first
+    packet.
+    """
+
+    def __init__(self, period: float, is_clock: bool, first: Records) -> None:
+        assert first.times is not None
+        self._period, self.first_line = period, int(first.lines[0])
+        self._origin = first.times.min() if is_clock or first.times.min() > _YEAR else None
+        self._parts: list[Floats] = []
+        self._last = -np.inf
+        self.rows = self.ties = self.backward = 0
+        self.ticks = set(_TICKS)
+
+    def add(self, records: Records) -> None:
+        assert records.times is not None
+        steps, times = np.diff(records.times, prepend=self._last), records.times
+        self._last, self.rows = times[-1], self.rows + len(times)
+        self.backward += int((steps < 0).sum())
+        self.ties += int((steps == 0).sum())
+        if self._origin is not None:
+            times = np.round(times - self._origin, 6)  # a float holds a Unix time to a microsecond
+        self.ticks = {
+            t for t in self.ticks if _are_multiples(times[:50], t) and _are_multiples(times, t)
+        }
+        self._parts.append(
+            _by_period(np.floor(times / self._period + 1e-7), records.packets, records.lines)
         )
-    if partial := np.count_nonzero(filled < per_period):
-        notices.append(f"left out {partial:,} periods that lack some of their rows")
-    _check_length(path, len(filled), period)
-    return _checked(path, np.bincount(period_of, records.packets[order])[filled == per_period])
+
+    def finished(self, path: Path) -> tuple[Floats, Floats]:
+        periods, packets, lines = _by_period(*np.hstack(self._parts))
+        refuse_stray(path, periods * self._period, lines)
+        return periods - periods[0], packets
 
 
-def _grid(path: Path, times: Floats, lines: Ints, period: float) -> tuple[float, Ints]:
-    """The rows' spacing, and each row's place at that spacing."""
-    steps = np.diff(times)
-    if not len(steps):
-        return period, np.zeros(1, dtype=np.int64)
-    interval = max(float(np.quantile(steps, 0.25, method="lower")), 1e-9)
-    if (is_single := np.abs(steps / interval - 1) < 0.25).any():
-        interval = float(steps[is_single].mean())
-    jumps = np.rint(steps / interval)
-    for row in np.flatnonzero(
-        (jumps == 0) | ((np.abs(steps / interval - jumps) > 0.3) & (jumps < 3))
-    ):
-        problem = "repeats an earlier time" if jumps[row] == 0 else "breaks the even spacing"
-        raise InputError(
-            f"{path}, line {lines[row + 1]}: this row {problem}; counts need one row an interval, "
-            "so mend it, or use --kind timestamps if each row is a packet"
-        )
-    return interval, np.concatenate([[0], np.cumsum(np.minimum(jumps, 1e11))]).astype(np.int64)
+def _are_multiples(times: Floats, tick: float) -> bool:
+    return bool(np.abs(times / tick - np.rint(times / tick)).max() < 1e-6)
 
 
-def _refuse_fractions(path: Path, records: Records) -> None:
-    for row in np.flatnonzero(records.packets % 1):
-        raise InputError(
-            f"{path}, line {records.lines[row]}: {records.packets[row]:g} is not a count of "
-            "packets; choose a column of whole numbers with --count-column"
-        )
+def _by_period(periods: Floats, packets: Floats, lines: np.ndarray) -> Floats:
+    """Rows of each period that occurs, its packets, and its first line."""
+    own, first, place = np.unique(periods, return_index=True, return_inverse=True)
+    return np.array([own, np.bincount(place, packets), lines[first]])
 
 
-def _refuse_stray(path: Path, records: Records) -> None:
-    """A pause of over a day that dwarfs the rest of the trace is a wrong time, not a pause."""
-    assert records.times is not None
-    ordered = np.sort(records.times)
-    steps = np.diff(ordered)
-    if not len(steps):
+def _check_clock(file: Measurement, runs: list[_Run], period: float) -> None:
+    """Packets that share a round time were spread over that tick, and the file no longer says
+    how.
+    """
+    rows, ties = sum(run.rows for run in runs), sum(run.ties for run in runs)
+    tick = max(set(_TICKS).intersection(*(run.ticks for run in runs)), default=0)
+    if ties < max(_LEAST_SHARE_OF_TIES * rows, 3) or not tick:
         return
-    is_long = steps > max(DAY, 1000 * float(np.quantile(steps, 0.5, method="lower")))
-    if is_long.any() and steps.max() > 2 * steps[~is_long].sum():
-        before = int(steps.argmax())
-        stray = ordered[before if 2 * before < len(steps) else before + 1]
-        raise InputError(
-            f"{path}, line {records.lines[np.argmax(records.times == stray)]}: this time lies "
-            f"{steps.max() / DAY:,.0f} days from the rest; mend or remove the row, or check --unit"
+    if tick > period * (1 + 1e-9):
+        raise file.error(
+            f"its clock ticks only every {duration_text(tick)}, which is coarser than the "
+            "period, so each "
+            f"tick's packets would land in one period; use --period {duration_text(tick)} or "
+            "more, export "
+            "finer times, or pass --trust-times if they did come at once"
+        )
+    if period < 10 * tick and abs(period / tick - round(period / tick)) > 1e-6:
+        file.notices.append(
+            f"the clock ticks every {duration_text(tick)}, so periods hold unequal numbers of "
+            "ticks and "
+            "the traffic looks burstier than it is; use a whole multiple as --period"
         )
 
 

@@ -36,6 +36,7 @@ def cell_blocks(
 ) -> Iterator[CellBlock]:
     """From blocks of whole lines. A last line that was cut off is dropped with a notice."""
     places = [place for column in (layout.time, layout.amount) if column for place in column.cells]
+    places = list(dict.fromkeys([*places, *layout.others]))
     line, previous = layout.first_line, ""
     for index, text in enumerate(texts):
         text = text if index else text.split("\n", line - 1)[-1]

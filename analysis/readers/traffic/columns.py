@@ -21,7 +21,12 @@ from analysis.readers.delimited import (
 from sim.numeric import Floats
 
 _ROLES = {
-    "index": r"^(no\.?|nr\.?|#|n|id|index|row|seq\w*|n?frame(.?(no|num\w*|index))?|unnamed.*)$",
+    "index": (
+        r"^(no\.?|nr\.?|#|n|id|index|row|seq\w*|n?frame(.?(no|num\w*|index))?|unnamed.*|\W*index "
+        r"level.*)$"
+    ),
+    "label": r"(?<!re)(?<!trans)ports?\b|\bseq|\b(ack|id|ttl|ssrc|stream|flags?|proto\w*)\b"
+    r"|(packet|pkt).?(no|nr|index|number)\b",
     "interval_start": r"interval.?start",
     "interval": r"inter.?arrival|\biat\b|delta|\bgaps?\b|^intervals?\b|\bdt\b",
     "time": r"time|date|stamp|epoch|^(t|ts|pts|dts|[mun]?s|sec\w*|milli\w*)\b",
@@ -40,6 +45,7 @@ class Column:
     is_clock: bool
     decimal_comma: bool | None
     sample: Floats
+    is_span: bool = False
 
     def __str__(self) -> str:
         return f"column {self.cells[0] + 1}" + (f" ({quoted(self.name)})" if self.name else "")
@@ -59,7 +65,27 @@ class Column:
         steps = np.diff(self.sample)
         # One stray time goes out and back, so it travels the range twice; a sawtooth does more.
         rises = (steps > 0).mean() > 0.85 and np.abs(steps).sum() < 3.1 * np.ptp(self.sample)
-        return bool(follows_rows or rises or (steps >= 0).all())
+        restarts = (
+            len(steps) > 7
+            and (steps < 0).mean() < 0.2
+            and (steps > 0).sum() > 4 * (steps < 0).sum()
+        )
+        restarts = restarts and (self.role == "time" or not self.is_whole)
+        return bool(follows_rows or rises or restarts or (steps >= 0).all())
+
+    @property
+    def mostly_rises(self) -> bool:
+        """Times between packets rise as often as they fall."""
+        steps = np.diff(self.sample)
+        moves = np.count_nonzero(steps)
+        return bool((steps > 0).sum() > max(0.7 * moves, moves / 2 + 1.5 * np.sqrt(moves)))
+
+    @property
+    def may_be_amounts(self) -> bool:
+        """A port keeps to one or two large values, and a sequence number only grows."""
+        steps = np.diff(self.sample)
+        is_port = len(steps) > 7 and len(set(self.sample)) <= 2 and self.sample.max() > 1023
+        return not (is_port or (len(steps) > 15 and (steps > 0).mean() > 0.95))
 
     @property
     def is_regular(self) -> bool:
@@ -75,6 +101,12 @@ class Table:
     separator: str
     first_line: int
     columns: list[Column]
+    names: list[str]
+
+
+def role_of(name: str) -> str:
+    words = name.lower().replace("_", " ")
+    return next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
 
 
 def find_table(path: Path, head: list[str], kind: str | None) -> Table:
@@ -86,14 +118,14 @@ def find_table(path: Path, head: list[str], kind: str | None) -> Table:
     if not data:
         raise InputError(f"{path}: no rows of numbers; give a trace with one record a line")
     width = usual_width(data)
-    shape = Counter(_shape(row, width) for _, row in data).most_common(1)[0][0]
+    shape = _usual_shape([_shape(row, width) for _, row in data])
     first_line = next(line for line, row in data if _fits(row, shape))
     body = [row for line, row in data if line >= first_line and _fits(row, shape)]
     header_line, names = _header(head[: first_line - 1], path, separator, width)
     # Rows between the header and the first good one are data too, and count as skipped.
     first_line = header_line + 1 if header_line else first_line
     columns = _columns(body, shape, names)
-    return Table(separator, first_line, columns)
+    return Table(separator, first_line, columns, names)
 
 
 def _is_value(cell: str) -> bool:
@@ -102,6 +134,16 @@ def _is_value(cell: str) -> bool:
 
 def _shape(row: list[str], width: int) -> tuple[bool, ...]:
     return tuple(map(_is_value, (row + [""] * width)[: min(width, 100)]))
+
+
+def _usual_shape(shapes: list[tuple[bool, ...]]) -> tuple[bool, ...]:
+    """The commonest, less the columns that are often empty, as Wireshark's own fields are."""
+    commonest, filled = Counter(shapes).most_common(1)[0][0], np.mean(shapes, axis=0)
+    dense = tuple(
+        bool(has and share > 0.8 * filled.max())
+        for has, share in zip(commonest, filled, strict=True)
+    )
+    return dense if any(dense) else commonest
 
 
 def _fits(row: list[str], shape: tuple[bool, ...]) -> bool:
@@ -130,7 +172,11 @@ def _header(lines: list[str], path: Path, separator: str, width: int) -> tuple[i
             for _, names in split_rows(path, [text], mark):
                 is_prose = width == 1 and len(text.split()) > 3
                 is_data = any(_is_value(name) or is_missing(name) for name in names)
-                if len(names) == width and not is_prose and not is_data:
+                # Cells that are empty at the end of a row leave it shorter than the header.
+                fits = len(names) == width or (
+                    len(names) > width and mark == separator != BLANKS and text is line
+                )
+                if fits and not is_prose and not is_data:
                     return number, [name.strip() for name in names]
     return 0, [""] * width
 
@@ -154,11 +200,13 @@ def _columns(body: list[list[str]], shape: tuple[bool, ...], names: list[str]) -
             sample = max(
                 sample, cells.clock_seconds(texts, True), key=lambda s: np.isfinite(s).sum()
             )
-        words = names[place].lower().replace("_", " ")
-        role = next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
+        is_span = cells.is_span(first[place])
+        role = role_of(names[place]) or ("time" if is_span else "")
         if np.isfinite(sample).any():
             sample = sample[np.abs(sample) < 1e30]
             columns.append(
-                Column(tuple(range(place, taken)), names[place], role, is_clock, comma, sample)
+                Column(
+                    tuple(range(place, taken)), names[place], role, is_clock, comma, sample, is_span
+                )
             )
     return [column for column in columns if len(column.sample)]

@@ -7,26 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import InputError, quoted, suggestion
+from analysis.readers.measurement import Measurement
 from analysis.readers.quantities import SECONDS
-from analysis.readers.traffic.columns import Column, find_table
+from analysis.readers.traffic.columns import Column, find_table, role_of
+from analysis.readers.traffic.records import USUAL_PACKET_BYTES, TraceOptions
 
 KINDS = ("timestamps", "intervals", "counts")
 
-_USUAL_PACKET_BYTES = 1500
 _LARGEST_PACKET_BYTES = 1600
-
-
-@dataclass(frozen=True)
-class TraceOptions:
-    """What a file may leave open. A column is given by its name, or by its number from 1."""
-
-    kind: str | None = None
-    unit: str | None = None
-    time_column: str | int | None = None
-    count_column: str | int | None = None
-    size_column: str | int | None = None
-    packet_size: int | None = None
-    day_first: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -40,15 +28,33 @@ class Layout:
     unit: float
     amount: Column | None
     packet_size: int | None
+    others: tuple[int, ...] = ()
+    """The places of further cells that are needed."""
 
 
-def detect_layout(path: Path, head: list[str], options: TraceOptions) -> Layout:
+def detect_layout(file: Measurement, options: TraceOptions, is_capture: bool = False) -> Layout:
+    """A capture's packets stay as they are, whatever their size."""
+    path, head = file.path, file.head
     table = find_table(path, head, options.kind)
     first_line = table.first_line
-    reader = _Reader(path, table.columns, options, "".join(head[: first_line - 1]).lower())
+    reader = _Reader(
+        path, table.columns, options, "".join(head[: first_line - 1]).lower(), table.names
+    )
     kind, time, amount = reader.kind_and_columns()
-    packet_size = reader.packet_size(kind, amount)
+    is_whole = is_capture and not options.size_column and kind != "counts"
+    packet_size = options.packet_size if is_whole else reader.packet_size(kind, amount)
     if kind != "counts" and not packet_size and options.count_column is None:
+        if (
+            amount
+            and not amount.name
+            and amount.may_be_amounts
+            and amount.sample.max() > _LARGEST_PACKET_BYTES
+        ):
+            file.notices.append(
+                f"each row counts as one packet, though {amount} reaches "
+                f"{amount.sample.max():,.0f}; "
+                f"if it holds the bytes of frames, pass --size-column {amount.cells[0] + 1}"
+            )
         amount = None
     if time and time.decimal_comma is None:
         raise InputError(
@@ -66,6 +72,7 @@ class _Reader:
     columns: list[Column]
     options: TraceOptions
     preamble: str
+    names: list[str]
 
     def kind_and_columns(self) -> tuple[str, Column | None, Column | None]:
         options = self.options
@@ -79,7 +86,7 @@ class _Reader:
         if time and time in (count, size):
             raise self._ask(f"{time} cannot hold both the times and the amounts", "other columns")
         others = [c for c in self.columns if c is not time and not c.is_clock and c.role != "index"]
-        others = [c for c in others if c.role not in ("time", "interval")]
+        others = [c for c in others if c.role not in ("time", "interval", "label")]
         kind = kind or self._kind(time, others, size)
         if kind == "counts":
             return kind, time, count or size or self._only(others, "counts", "--count-column")
@@ -90,6 +97,16 @@ class _Reader:
         sizes = [c for c in others if c.role == "size"] or [c for c in others if not c.name]
         if not size and (options.packet_size or len(sizes) == 1):
             size = self._only(sizes or others, "sizes", "--size-column")
+        large = [
+            c
+            for c in others
+            if not c.role and c.may_be_amounts and np.median(c.sample) > _LARGEST_PACKET_BYTES
+        ]
+        if large and not size and options.kind != "timestamps":
+            raise self._ask(
+                f"{_listed(large)} may hold the sizes of frames, to be cut into packets",
+                "--size-column, or with --kind timestamps if each row is one packet",
+            )
         return kind, time, size
 
     def packet_size(self, kind: str, amount: Column | None) -> int | None:
@@ -102,18 +119,21 @@ class _Reader:
         )
         is_bytes = amount.role == "size" or self.options.size_column is not None
         if kind == "counts":
-            return _USUAL_PACKET_BYTES if is_bytes else None
+            return USUAL_PACKET_BYTES if is_bytes else None
         is_cut = self.options.size_column is not None or (
             is_bytes and are_frames and not is_capture
         )
-        if not is_bytes and np.median(amount.sample) > _LARGEST_PACKET_BYTES:
+        is_large = amount.may_be_amounts and np.median(amount.sample) > _LARGEST_PACKET_BYTES
+        if is_large and not is_bytes and self.options.kind != "timestamps":
             raise self._ask(
-                f"{amount} may hold sizes too large for one packet", "--packet-size 1500"
+                f"{amount} may hold sizes too large for one packet",
+                "--packet-size 1500 or --size-column, or with --kind timestamps if each row "
+                "is one packet",
             )
-        return _USUAL_PACKET_BYTES if is_cut else None
+        return USUAL_PACKET_BYTES if is_cut else None
 
     def unit(self, time: Column | None) -> float:
-        if time is None or time.is_clock:
+        if time is None or time.is_clock or time.is_span:
             return 1.0
         if self.options.unit is not None:
             if (unit := self.options.unit.lower()) not in SECONDS:
@@ -138,16 +158,27 @@ class _Reader:
         gaps = [c for c in free if c.role == "interval"]
         ordered = [c for c in free if c.is_ordered and c.role in ("", "index")]
         if len(self.columns) == 1 and not named and not gaps:
-            is_counts = kind == "counts" or (not kind and self.columns[0].role == "count")
+            is_counts = kind == "counts" or (
+                not kind and self.columns[0].role == "count" and self.columns[0].is_whole
+            )
             return None if count or is_counts else self.columns[0]
         if kind == "intervals":
             named, ordered = gaps or named, []
         not_row_numbers = [c for c in ordered if (np.diff(c.sample) != 1).any() and not c.role]
         fractional = [c for c in free if not c.is_whole and not c.role and kind != "counts"]
         clocks = [c for c in named if c.is_clock]
-        options = clocks or named or gaps or not_row_numbers or fractional or ordered
-        if kind == "counts" and all(c.role == "index" for c in options):
-            return None
+        if (
+            not named
+            and not gaps
+            and (unread := [name for name in self.names if role_of(name) == "time"])
+        ):
+            raise self._ask(
+                f"the times under {quoted(unread[0])} cannot be read",
+                "plain seconds or ISO dates there, or --time-column",
+            )
+        # Steps of 1 are row numbers, unless the user has given them a unit.
+        ticks = [c for c in ordered if self.options.unit and not c.role]
+        options = clocks or named or gaps or not_row_numbers or fractional or ticks
         return self._only(options, "times", "--time-column") if options else None
 
     def _kind(self, time: Column | None, others: list[Column], size: Column | None) -> str:
@@ -159,6 +190,11 @@ class _Reader:
         if time.role == "interval_start":
             return "counts"
         if not (time.is_clock or time.is_ordered or len(time.sample) < 2):
+            if time.role != "interval" and time.mostly_rises:
+                raise self._ask(
+                    f"{time} mostly rises, but often falls back",
+                    "--kind timestamps or --kind intervals",
+                )
             if time.role == "interval" or not time.is_whole or self.options.unit:
                 return "intervals"
             raise self._ask(
@@ -171,7 +207,8 @@ class _Reader:
             return "timestamps"
         if not time.is_regular and "count" not in roles:
             return "timestamps"
-        if others[0].name or time.is_clock:
+        is_logged = time.is_clock and not (time.sample % 1).any()
+        if "count" in roles or (others[0].may_be_amounts and (others[0].name or is_logged)):
             return "counts"
         raise self._ask(
             f"the times are evenly spaced, so {others[0]} could hold counts or packet sizes",

@@ -1,13 +1,14 @@
-"""Groups a scan file's bins into channels, and keeps their power on disk for further passes."""
+"""The output of rtl_power, hackrf_sweep and soapy_power, with its bins grouped into channels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import IO
 
 import numpy as np
 
 from analysis.errors import InputError
+from analysis.readers.measurement import Measurement
+from analysis.readers.spectrum.powers import BandOptions, ChannelPowers
 from analysis.readers.spectrum.scan_file import Readings, ScanFile
 from sim.numeric import Floats, Ints
 
@@ -16,29 +17,22 @@ MAX_BINS_PER_SCAN = 10_000_000
 MAX_READINGS = 4_000_000_000
 
 _LEAST_SHARE_OF_BINS = 0.25
-_READINGS_PER_BLOCK = 1_000_000
+_MOST_READINGS_AT_ONCE = 50_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelPowers:
-    """The mean power in dB of each channel in each scan; nan where it was not measured."""
-
-    centres: Floats
-    scans: int
-    _spool: IO[bytes]
-
-    def blocks(self) -> Iterator[Floats]:
-        """Consecutive scans, as `[scan, channel]`."""
-        self._spool.seek(0)
-        size = 4 * len(self.centres) * max(_READINGS_PER_BLOCK // len(self.centres), 1)
-        while data := self._spool.read(size):
-            yield np.frombuffer(data, np.float32).reshape(-1, len(self.centres)).astype(float)
+def recognises(file: Measurement) -> bool:
+    return ScanFile(file).looks_right()
 
 
-def read_channels(
-    file: ScanFile, width: float, band: tuple[float, float] | None, spool: IO[bytes]
-) -> ChannelPowers:
-    """Channels are `width` Hz wide, from the lower edge of the band, or else of the scan."""
+def read(source: Measurement, options: BandOptions, spool: IO[bytes]) -> ChannelPowers:
+    """Channels start at the lower edge of the band, or else of the scan."""
+    file, width, band = ScanFile(source), options.channel_width, options.band
+    if width is None:
+        raise source.error(
+            "a sweep's bins must be grouped into channels; give --channel-width, such as 1MHz"
+        )
+    if options.ones:
+        raise source.error("--ones is for tables of 0 and 1, and this is a sweep; leave it out")
     blocks = iter(file)
     head = _two_scans(file, blocks)
     origin, numbers, bins = _grid(file, head, width, band)
@@ -48,7 +42,7 @@ def read_channels(
         column = np.minimum(np.searchsorted(numbers, number), len(numbers) - 1)
         is_used = (numbers[column] == number) & ~np.isnan(readings.power)
         scans = int(readings.scan[-1]) - written + 1
-        if scans * len(numbers) > 50 * _READINGS_PER_BLOCK or written * len(numbers) > MAX_READINGS:
+        if scans * len(numbers) > _MOST_READINGS_AT_ONCE or written * len(numbers) > MAX_READINGS:
             raise InputError(
                 f"{file.path}: its sweeps do not all cover the same band, or hold over "
                 f"{MAX_READINGS:g} readings; split the file, or narrow it with --band"
@@ -62,7 +56,12 @@ def read_channels(
         spool.write(_decibels(totals[:, :-1], bins))
         written, open_scan = written + scans - 1, totals[:, -1:].copy()
     spool.write(_decibels(open_scan, bins))
-    return ChannelPowers(origin + (numbers + 0.5) * width, written + 1, spool)
+    source.notices += file.notices
+    centres = origin + (numbers + 0.5) * width
+    labels = [f"{centre / 1e6:.9g} MHz" for centre in centres]
+    return ChannelPowers(
+        f"the output of {file.tool}", labels, centres, file.times, spool, width=width
+    )
 
 
 def _two_scans(file: ScanFile, blocks: Iterator[Readings]) -> list[Readings]:
@@ -113,7 +112,7 @@ def _grid(
 def _channel_numbers(
     centres: Floats, origin: float, width: float, band: tuple[float, float] | None
 ) -> Ints:
-    numbers = np.floor((centres - origin) / width).astype(np.int64)
+    numbers = np.floor((centres - origin) / width + 1e-7).astype(np.int64)
     return np.where(centres < band[1], numbers, -1) if band else numbers
 
 

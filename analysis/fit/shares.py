@@ -1,0 +1,103 @@
+"""Each channel's idle share and its states, counted a block of scans at a time."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from analysis.readers.spectrum.powers import ChannelPowers
+from sim.link import MAX_CHANNELS
+from sim.numeric import Bools, Floats
+
+MAX_REPLAY_READINGS = 10_000_000
+FEW_SCANS = 100
+
+_STICKY_CORRELATION = 0.3
+_WATERFALL_SCANS = 300
+
+
+def estimates(powers: ChannelPowers, threshold: Floats) -> tuple[pd.DataFrame, Floats]:
+    """p_idle is (idle + ½)/(seen + 1), which is never 0 or 1, with a Clopper–Pearson interval.
+
+    The interval widens where a channel's state carries over from scan to scan.
+    """
+    idle, seen, pairs, changes, power = np.zeros((5, len(powers.centres)))
+    last = np.full((1, len(idle)), np.nan)
+    for block in powers.blocks():
+        states = np.where(np.isnan(block), np.nan, block < threshold)
+        steps, last = np.abs(np.diff(states, axis=0, prepend=last)), states[-1:]
+        idle += np.nansum(states, axis=0)
+        power += np.nansum(block, axis=0)
+        seen += np.isfinite(states).sum(axis=0)
+        changes += np.nansum(steps, axis=0)
+        pairs += np.isfinite(steps).sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = idle / seen
+        correlation = np.nan_to_num(1 - changes / pairs / (2 * share * (1 - share)))
+        correlation = np.clip(correlation, 0, 1)
+        size = np.maximum(seen * (1 - correlation) / (1 + correlation), 1)
+        hits, misses = share * size, (1 - share) * size
+        table = {
+            "frequency_hz": powers.centres,
+            "p_idle": (idle + 0.5) / (seen + 1),
+            "ci_low": np.where(hits > 0, betaincinv(hits, misses + 1, 0.025), 0),
+            "ci_high": np.where(misses > 0, betaincinv(hits + 1, misses, 0.975), 1),
+            "idle_sweeps": idle.astype(np.int64),
+            "seen_sweeps": seen.astype(np.int64),
+            "mean_db": np.round(power / seen, 3) + (np.nan if powers.is_occupancy else 0),
+            "label": powers.labels,
+        }
+    return pd.DataFrame(table), correlation
+
+
+def recording(
+    powers: ChannelPowers, kept: np.ndarray, threshold: Floats
+) -> tuple[Bools, Bools, pd.DataFrame]:
+    """The kept channels' states, in which a missing reading is busy; which were seen; and the
+    waterfall.
+    """
+    stride, most = math.ceil(powers.scans / _WATERFALL_SCANS), MAX_REPLAY_READINGS // len(kept)
+    columns = slice(None, None, math.ceil(len(powers.centres) / MAX_CHANNELS))
+    idle, seen, sampled, start = [], [], [], 0
+    for block in powers.blocks():
+        own = block[: max(most - start, 0), kept]
+        idle.append(own < threshold[kept])
+        seen.append(~np.isnan(own))
+        sampled.append(block[-start % stride :: stride, columns].copy())
+        start += len(block)
+    scans = range(0, powers.scans, stride)
+    return (
+        np.concatenate(idle),
+        np.concatenate(seen),
+        pd.DataFrame(np.concatenate(sampled), scans, powers.centres[columns]),
+    )
+
+
+def doubts(
+    table: pd.DataFrame, kept: pd.DataFrame, powers: ChannelPowers, correlation: Floats
+) -> list[str]:
+    doubts, scans = [], powers.scans
+    seen, idle = int(table["seen_sweeps"].sum()), int(table["idle_sweeps"].sum())
+    if missing := scans * len(table) - seen:
+        doubts.append(
+            f"{missing:,} of {scans * len(table):,} channel readings are missing; they do not "
+            "count towards p_idle, and replay takes them as busy"
+        )
+    if unseen := int((table["seen_sweeps"] == 0).sum()):
+        doubts.append(f"left out {unseen:,} channels that have no reading at all")
+    if (fewest := int(kept["seen_sweeps"].min())) < FEW_SCANS:
+        doubts.append(
+            f"too few sweeps ({fewest}) to know an idle probability well: mind the intervals, "
+            f"and record {FEW_SCANS} or more"
+        )
+    if idle in (0, seen):
+        state = "idle" if idle else "busy"
+        cure = "check --ones" if powers.is_occupancy else "check the waterfall, and set --threshold"
+        doubts.append(f"every reading counts as {state}: {cure}")
+    elif fewest >= 20 and np.median(correlation[kept.index]) > _STICKY_CORRELATION:
+        doubts.append(
+            "channels stay busy or idle from sweep to sweep, but the model draws them afresh each "
+            "period, so it will be optimistic: fit regimes, or check it with method replay"
+        )
+    return doubts

@@ -1,0 +1,132 @@
+"""Whether a recording is the same throughout, by what a test queue does with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.compiled import kernel
+from sim.numeric import Floats
+
+_LOADS = (0.25, 0.4, 0.55, 0.7, 0.85)
+_WAIT = 2
+_LEAST_STEPS = 240
+_TESTS = ((50, 48, 0.025), (4, 24, 0.002))
+"""The factor between the halves, the blocks, and the chance. A wider gap needs less proof."""
+_LEAST_BLOCK, _FEWEST_BLOCKS = 56, 8
+_SHUFFLES = 5000
+_DEEP_SHARE = 1e-4
+_LONGEST_STRETCH = 0.05
+_LEAST_DRIVE = 1.8
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The test queues are late `factor` times as often in the worse half."""
+
+    factor: float
+    is_first_worse: bool
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Without the periods from `start` up to `end`, the longest waits are `factor` times
+    shorter.
+    """
+
+    start: int
+    end: int
+    factor: float
+
+
+def drift_of(arrivals: Floats, service: Floats) -> Drift | None:
+    """If the halves differ widely, and more than nearly any other division of the recording's
+    blocks.
+
+    Each piece starts with an empty queue, so that in a steady recording they are interchangeable.
+    """
+    if len(arrivals) < _LEAST_STEPS or not service.any():
+        return None
+    first, second = _late(arrivals, service, 2).T
+    ratios = np.log(first / second)
+    worst = ratios[np.abs(ratios).argmax()]
+    for least_factor, most_blocks, most_chance in _TESTS:
+        blocks = min(most_blocks, max(len(arrivals) // _LEAST_BLOCK // 2 * 2, _FEWEST_BLOCKS))
+        if abs(worst) >= np.log(least_factor):
+            scores, signs = (
+                np.log(_late(arrivals, service, blocks)).mean(axis=0),
+                np.repeat([1, -1], blocks // 2),
+            )
+            shuffled = np.random.default_rng(0).permuted(np.tile(signs, (_SHUFFLES, 1)), axis=1)
+            if np.mean(np.abs(shuffled @ scores) >= abs(signs @ scores) - 1e-9) <= most_chance:
+                return Drift(float(np.exp(abs(worst))), bool(worst > 0))
+    return None
+
+
+def _late(arrivals: Floats, service: Floats, pieces: int) -> Floats:
+    """`[load, piece]`: the periods' worth of traffic that is late, plus one."""
+    size, mean = len(arrivals) // pieces, arrivals.mean()
+    late = np.ones((len(_LOADS), pieces))
+    for row, load in enumerate(_LOADS):
+        scaled = service * mean / service.mean() / load
+        for piece in range(pieces):
+            own = slice(piece * size, (piece + 1) * size)
+            late[row, piece] += (
+                arrivals[own] @ (_backlogs(arrivals[own], scaled[own]) > _WAIT * mean) / mean
+            )
+    return late
+
+
+def driving_stretch(arrivals: Floats, service: Floats) -> Stretch | None:
+    """The one short spell that the deep tail rests on, if there is such a spell."""
+    if len(arrivals) < 4 * _LEAST_STEPS or not service.any():
+        return None
+    waits = (
+        _backlogs(arrivals, service * arrivals.mean() / service.mean() / _LOADS[0])
+        / arrivals.mean()
+    )
+    peak, empty = int(waits.argmax()), np.flatnonzero(waits == 0)
+    start = int(empty[empty < peak].max(initial=-1)) + 1
+    end = int(empty[empty > peak].min(initial=len(waits)))
+    if end - start > _LONGEST_STRETCH * len(waits):
+        return None
+    rest = np.r_[0:start, end : len(waits)]
+    if not arrivals[rest].any():
+        return None
+    whole, without = (
+        np.quantile(waits[own], 1 - _DEEP_SHARE, weights=arrivals[own], method="inverted_cdf")
+        + 2 * _WAIT
+        for own in (slice(None), rest)
+    )
+    return Stretch(start, end, float(whole / without)) if whole >= _LEAST_DRIVE * without else None
+
+
+@kernel
+def _backlogs(arrivals: Floats, service: Floats) -> Floats:
+    backlogs, backlog = np.empty(len(arrivals)), 0.0
+    for t in range(len(arrivals)):
+        backlogs[t] = backlog = max(backlog + arrivals[t] - service[t], 0.0)
+    return backlogs
+
+
+def doubts(arrivals: Floats, service: Floats, unit: str, first: int = 0) -> list[str]:
+    """Notices. `unit` is what a step of the recording is called, and `first` the number of its
+    first.
+    """
+    notices = []
+    if drift := drift_of(arrivals, service):
+        worse, better = ("first", "second") if drift.is_first_worse else ("second", "first")
+        notices.append(
+            "the recording is not steady: in a test queue, packets are late "
+            f"{float(f'{drift.factor:.2g}'):,.0f} times as often "
+            f"in its {worse} half as in its {better}. The fit is their average, and foretells "
+            "neither; "
+            "fit one part with --from and --to"
+        )
+    if stretch := driving_stretch(arrivals, service):
+        notices.append(
+            f"one stretch drives the rare delays: without {unit}s {first + stretch.start:,} to "
+            f"{first + stretch.end - 1:,}, a test queue's longest waits are "
+            f"{stretch.factor:.2g} times shorter. If it is "
+            "not typical, leave it out with --from or --to"
+        )
+    return notices

@@ -1,0 +1,104 @@
+"""A spectrum recording's own time: trimming it, and turning its scans into a radio's periods."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.readers.quantities import duration_text, has_unit, seconds, whole
+from analysis.readers.traffic.records import through_midnight
+from sim.numeric import Bools, Floats
+
+_SAME = 1.05
+_MOST_PERIODS_A_SCAN = 10
+_MOST_SCANS_A_PERIOD = 1e6
+
+
+def elapsed(times: Floats, interval: float | None) -> Floats | None:
+    """The seconds from the first scan to each; None where neither the file nor the user says."""
+    if interval:
+        return np.arange(len(times)) * interval
+    known = np.flatnonzero(np.isfinite(times))
+    if len(known) < 2:
+        return None
+    own = np.interp(np.arange(len(times)), known, through_midnight(times[known]))
+    return own - own[0] if own[-1] > own[0] else None
+
+
+def usual_interval(seconds_in: Floats | None) -> float | None:
+    """The mean, less the pauses. A coarse clock gives many scans one time, so no median will do."""
+    if seconds_in is None or len(seconds_in) < 2 or not (steps := np.diff(seconds_in)).max() > 0:
+        return None
+    kept = steps[(steps >= 0) & (steps <= 5 * np.median(steps[steps > 0]))]
+    return float(f"{kept.mean():.4g}")
+
+
+def scan_at(place: int | str, option: str, seconds_in: Floats | None) -> int:
+    """`place` is a number of scans, or a time from the start."""
+    try:
+        if not has_unit(place):
+            if (count := whole(place)) < 0:
+                raise ValueError("it counts from the start, so use 0 or more")
+            return count
+        time = 0 if str(place).strip("0. ").isalpha() else seconds(place)
+    except ValueError as error:
+        raise InputError(
+            f"{option}: give a number of sweeps, or a time such as 10min; {error}"
+        ) from None
+    if seconds_in is None:
+        raise InputError(
+            f"{option}: the file has no times; give a number of sweeps, or add --sweep-time"
+        )
+    return int(np.searchsorted(np.maximum.accumulate(seconds_in), time * (1 - 1e-9)))
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A period lasts `scans` scans. `notice` says what that hides."""
+
+    scans: float = 1.0
+    notice: str = ""
+
+    def of_chain(self, transition: Floats) -> Floats:
+        """Within part of a scan, a regime ends with that part of its chance."""
+        steps, part = divmod(self.scans, 1)
+        rest = (1 - part) * np.eye(len(transition)) + part * transition
+        moved = np.linalg.matrix_power(transition, int(steps)) @ rest
+        return np.round(moved / moved.sum(axis=1, keepdims=True), 12)
+
+    def of_recording(self, idle: Bools, most: int) -> Bools:
+        """The latest scan at the start of each period."""
+        periods = min(math.ceil(len(idle) / self.scans - 1e-9), most)
+        return idle[(np.arange(periods) * self.scans + 1e-9).astype(np.int64)]
+
+
+def pace_of(period: float | None, interval: float | None) -> Pace:
+    if period is None or (interval and 1 / _SAME <= period / interval <= _SAME):
+        return Pace()
+    if interval is None:
+        return Pace(
+            1,
+            "the file does not say how far apart its sweeps are, so each counts as one "
+            f"period of {duration_text(period)}; give --sweep-time if they are not",
+        )
+    if period > interval:
+        return Pace(min(period / interval, _MOST_SCANS_A_PERIOD))
+    apart = (
+        f"the sweeps are {duration_text(interval)} apart, or "
+        f"{interval / period:,.{int(interval < 10 * period)}f} periods"
+    )
+    if interval / period <= _MOST_PERIODS_A_SCAN:
+        return Pace(
+            period / interval,
+            f"{apart}, too slow to show what happens from one period to the next. The regimes are "
+            "stretched to their true length; within one, the model draws channels afresh "
+            "each period, "
+            "and a replay holds them for a whole sweep",
+        )
+    return Pace(
+        1,
+        f"{apart}, far too slow to show what happens from one period to the next. The model "
+        "and the "
+        "replay take one sweep as one period, so real busy spells may last much longer than theirs",
+    )

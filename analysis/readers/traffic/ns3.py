@@ -1,0 +1,74 @@
+"""ASCII traces of ns-3, and of ns-2, which have a line for each event in a packet's life."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from analysis.readers import cells
+from analysis.readers.measurement import Measurement
+from analysis.readers.traffic.dump_lines import matches
+from analysis.readers.traffic.records import Reading, Records, TraceOptions
+
+OPTIONS = ("device",)
+
+_EVENT = r"^(?P<event>[-+drt]) (?P<time>\d[\d.e+-]*) "
+_DEVICE = (
+    r"(?:/NodeList/(?P<node>\d+)(?:/DeviceList/(?P<device>\d+))?|(?P<ns2>\d+ \d+) )?(?P<path>\S*)"
+)
+
+
+def recognises(file: Measurement) -> bool:
+    return (
+        file.share_matching(_EVENT + r"(/NodeList/|ns3::|Payload|\d+ \d+ [a-zA-Z]|\w+Rate\w+ )")
+        > 0.5
+    )
+
+
+def read(file: Measurement, options: TraceOptions) -> Reading:
+    """A packet arrives when it enters a device's queue, or is dropped there. Wi-Fi traces only show
+    it sent.
+    """
+    by_event: dict[str, dict[str, list[np.ndarray]]] = {"+": {}, "t": {}}
+    for lines, groups in matches(file, _EVENT + _DEVICE):
+        events = groups["event"].to_numpy(zero_copy_only=False)
+        events[(events == "d") & np.array(pc.match_substring(groups["path"], "TxQueue"))] = "+"
+        named = pc.binary_join_element_wise(
+            groups["node"], groups["device"], pc.replace_substring(groups["ns2"], " ", "/"), "/"
+        )
+        devices = pc.ascii_trim(named, "/").to_numpy(zero_copy_only=False)
+        rows = np.array([lines, cells.floats(groups["time"])])
+        for event, found in by_event.items():
+            for device in set(devices[events == event]):
+                found.setdefault(device, []).append(
+                    rows[:, (events == event) & (devices == device)]
+                )
+    event = (
+        "+"
+        if by_event["+"] and (options.device in (None, "all", *by_event["+"]) or not by_event["t"])
+        else "t"
+    )
+    found = by_event[event]
+    chosen = (
+        list(found)
+        if options.device == "all" or (options.device is None and len(found) == 1)
+        else [options.device or ""]
+    )
+    if not found or chosen[0] not in found:
+        counts = (
+            f"{name} ({sum(part.shape[1] for part in parts):,} packets)"
+            for name, parts in sorted(found.items())[:12]
+        )
+        cure = (
+            f"the devices that send are {', '.join(counts)}; choose one with --device "
+            "NODE/DEVICE, or all"
+        )
+        raise file.error(f"this is an ns-3 trace, and {cure if found else 'nothing is sent in it'}")
+    rows = np.hstack([part for device in chosen for part in found[device]])
+    lines, times = rows[:, rows[0].argsort()][:, np.isfinite(rows[1, rows[0].argsort()])]
+    what = "that enter the queue of" if event == "+" else "sent by"
+    whom = (
+        "all devices" if len(chosen) > 1 else f"device {chosen[0]}" if chosen[0] else "its device"
+    )
+    return Reading(
+        f"an ns-3 trace: the packets {what} {whom}",
+        [Records(lines.astype(np.int64), times, np.ones(len(times)))],
+    )

@@ -1,0 +1,178 @@
+"""pcap and pcapng captures, streamed.
+
+dpkt decodes the headers and the packets. Its own readers are passed over: they give every interface
+of a pcapng file the first one's clock, and do not tell when a file is cut off.
+"""
+
+import socket
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from analysis.readers.measurement import Measurement
+from analysis.readers.traffic.endpoints import Choice, Ends
+from analysis.readers.traffic.records import Reading, Records, TraceOptions, cut_into_packets
+
+OPTIONS = ("host", "port", "direction", "packet_size")
+
+_PCAP = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d")
+_SECTION = b"\n\r\r\n"
+_LARGEST_RECORD = 1 << 27
+# Where the IP header starts, by link type: loopback, raw, and Linux's two "cooked" kinds.
+_IP_OFFSETS = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
+_ETHERNET, _WIFI, _RADIOTAP = 1, 105, 127
+
+_Packet = tuple[int, int, int, int, int]
+"""Its time in nanoseconds, its length, its link type, and where its bytes start and end."""
+
+
+def recognises(file: Measurement) -> bool:
+    is_section = file.start.startswith(_SECTION) and file.start[8:12] in (b"M<+\x1a", b"\x1a+<M")
+    return is_section or file.start.startswith(_PCAP)
+
+
+def read(file: Measurement, options: TraceOptions) -> Reading:
+    frames = _Blocks() if file.start.startswith(_SECTION) else _Frames()
+    return Reading(f"a {frames.name} capture", _records(file, frames, options), is_clock=True)
+
+
+def _records(
+    file: Measurement, frames: "_Frames | _Blocks", options: TraceOptions
+) -> Iterator[Records]:
+    choice, rest, count, first = Choice(file, options), b"", 0, None
+    for block in file.blocks():
+        data, packets = rest + block, list[_Packet]()
+        try:
+            rest = data[frames.take(data, packets) :]
+        except Exception:  # dpkt and struct have many errors for bytes that make no sense
+            raise file.error(
+                f"the capture is damaged after packet {count + len(packets):,}; mend it with "
+                "pcapfix, "
+                f"or keep the part before with `tshark -r FILE -c {count + len(packets)} -w NEW`"
+            ) from None
+        if not packets:
+            continue
+        first = packets[0][0] if first is None else first
+        times = np.array([packet[0] - first for packet in packets], dtype=float) / 1e9
+        sizes = np.array([packet[1] for packet in packets], dtype=float)
+        amounts = (
+            cut_into_packets(sizes, options.packet_size)
+            if options.packet_size
+            else np.ones(len(sizes))
+        )
+        records, count = (
+            Records(count + 1 + np.arange(len(sizes)), times, amounts),
+            count + len(sizes),
+        )
+        if choice.wants_more:
+            kept = choice.keeps(
+                [_ends(kind, data[a:b]) for *_, kind, a, b in packets[: None if choice else 2000]]
+            )
+            records = records[kept] if choice else records
+        yield records
+    if rest:
+        file.notices.append(
+            f"the capture is cut off after packet {count:,}, and was read up to there"
+        )
+    choice.finish()
+
+
+class _Frames:
+    """pcap: a header, and then a record for each packet."""
+
+    name, _layout = "pcap", None
+
+    def take(self, data: bytes, packets: list[_Packet]) -> int:
+        """Adds the whole packets in `data`, and returns the bytes that they took."""
+        from dpkt import pcap
+
+        at = 0
+        if self._layout is None:
+            if len(data) < pcap.FileHdr.__hdr_len__:
+                return 0
+            magic = pcap.FileHdr(data[:24]).magic
+            header = (pcap.FileHdr if data[0] == 0xA1 else pcap.LEFileHdr)(data[:24])
+            self._layout = struct.Struct(pcap.MAGIC_TO_PKT_HDR[magic].__hdr_fmt__)
+            self._tick = 1 if header.magic == pcap.TCPDUMP_MAGIC_NANO else 1000
+            self._link, at = header.linktype & 0xFFFF, header.__hdr_len__
+        unpack, size, tick, link = (
+            self._layout.unpack_from,
+            self._layout.size,
+            self._tick,
+            self._link,
+        )
+        while at + size <= len(data):
+            seconds, ticks, stored, length = unpack(data, at)
+            if stored > _LARGEST_RECORD or not length or ticks * tick > 2e9:
+                raise ValueError
+            if (end := at + size + stored) > len(data):
+                break
+            packets.append((seconds * 1_000_000_000 + ticks * tick, length, link, at + size, end))
+            at = end
+        return at
+
+
+class _Blocks:
+    """pcapng: sections, each with interfaces that have a clock of their own."""
+
+    name, _order = "pcapng", "<"
+
+    def take(self, data: bytes, packets: list[_Packet]) -> int:
+        from dpkt import pcapng
+
+        at, unpack = 0, struct.unpack_from
+        while at + 12 <= len(data):
+            if data.startswith(_SECTION, at):
+                self._order, self._interfaces = "<" if data[at + 8] == 0x4D else ">", list[Any]()
+            kind, size = unpack(self._order + "II", data, at)
+            if not 12 <= size <= _LARGEST_RECORD or size % 4 or kind == pcapng.PCAPNG_BT_SPB:
+                raise ValueError
+            if at + size > len(data):
+                break
+            if kind in (pcapng.PCAPNG_BT_EPB, pcapng.PCAPNG_BT_PB):
+                layout = "IIIII" if kind == pcapng.PCAPNG_BT_EPB else "HxxIIII"
+                interface, high, low, stored, length = unpack(self._order + layout, data, at + 8)
+                link, per_second, offset = self._interfaces[interface]
+                time = (high << 32 | low) * 1_000_000_000 // per_second + offset
+                packets.append((time, length, link, at + 28, at + 28 + stored))
+            elif kind == pcapng.PCAPNG_BT_IDB:
+                self._interfaces.append(self._interface(data[at : at + size]))
+            at += size
+        return at
+
+    def _interface(self, block: bytes) -> tuple[int, int, int]:
+        """Its link type, its ticks a second, and its offset in nanoseconds."""
+        from dpkt import pcapng
+
+        is_little = self._order == "<"
+        found = (
+            pcapng.InterfaceDescriptionBlockLE if is_little else pcapng.InterfaceDescriptionBlock
+        )(block)
+        options = {option.code: option.data for option in found.opts}
+        power = options.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\x06")[0]
+        (offset,) = struct.unpack(
+            self._order + "q", options.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8))
+        )
+        return found.linktype, (2 if power & 128 else 10) ** (power & 127), offset * 1_000_000_000
+
+
+def _ends(link: int, frame: bytes) -> Ends:
+    import dpkt
+
+    with suppress(Exception):  # a packet that cannot be taken apart has no ends
+        if link in (_WIFI, _RADIOTAP):
+            frame = frame[int.from_bytes(frame[2:4], "little") :] if link == _RADIOTAP else frame
+            return frame[10:16].hex(":"), "", frame[4:10].hex(":"), ""
+        if link == _ETHERNET:
+            packet = dpkt.ethernet.Ethernet(frame).data
+        else:
+            frame = frame[_IP_OFFSETS[link] :]
+            packet = (dpkt.ip6.IP6 if frame[0] >> 4 == 6 else dpkt.ip.IP)(frame)
+        family = socket.AF_INET if len(packet.src) == 4 else socket.AF_INET6
+        source, destination = (socket.inet_ntop(family, own) for own in (packet.src, packet.dst))
+        ports = [str(getattr(packet.data, end, "")) for end in ("sport", "dport")]
+        return source, ports[0], destination, ports[1]
+    return "", "", "", ""

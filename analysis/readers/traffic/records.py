@@ -1,0 +1,89 @@
+"""What every traffic format is given, and what it gives back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.readers import cells
+from sim.numeric import Floats, Ints
+
+USUAL_PACKET_BYTES = 1500
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """What a file may leave open. A column is given by its name, or by its number from 1.
+
+    `host` and `port` keep the packets that come from them or go to them, as `direction` ("from" or
+    "to") says; by default both. `start` and `end` are seconds from the start of the trace.
+    """
+
+    kind: str | None = None
+    unit: str | None = None
+    time_column: str | int | None = None
+    count_column: str | int | None = None
+    size_column: str | int | None = None
+    packet_size: int | None = None
+    day_first: bool | None = None
+    host: str | None = None
+    port: int | None = None
+    direction: str | None = None
+    device: str | None = None
+    table: str | None = None
+    start: float | None = None
+    end: float | None = None
+    overlay: bool = False
+    trust_times: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Each row's line, its time in seconds (None if rows are periods) and its packets."""
+
+    lines: Ints
+    times: Floats | None
+    packets: Floats
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Records":
+        return Records(
+            self.lines[rows], None if self.times is None else self.times[rows], self.packets[rows]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """`blocks` hold packets, or if `are_counts` one row an interval. `is_clock` means dates or
+    times of day.
+    """
+
+    description: str
+    blocks: Iterable[Records]
+    is_clock: bool = False
+    are_counts: bool = False
+
+
+def cut_into_packets(sizes: Floats, packet_size: int) -> Floats:
+    return np.ceil(sizes / packet_size)
+
+
+def summed(gaps: Floats) -> Floats:
+    """Whole nanoseconds add up without drift."""
+    return np.cumsum(np.rint(gaps * 1e9)) / 1e9
+
+
+def through_midnight(times: Floats) -> Floats:
+    """Times of day go on counting into the next day."""
+    return np.unwrap(times, period=cells.DAY) if len(times) and times.max() < cells.DAY else times
+
+
+def are_gaps(times: Floats) -> bool:
+    """Whether times that a tool may write either way are those between packets: they often fall."""
+    steps = np.diff(times[np.isfinite(times)][:2000])
+    if len(steps) > 2 and times[0] == 0 and times[1] > 0 and not steps[1:].any():
+        return True
+    return bool(
+        len(steps) > 1
+        and (steps < 0).sum() > 0.3 * np.count_nonzero(steps)
+        and np.nanmin(times) < 1e5
+    )

@@ -1,0 +1,60 @@
+"""Finds where a trace's clock starts again, as when several runs are joined in one file."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from analysis.readers.traffic.records import Records
+from sim.numeric import Floats
+
+_LONG_OVERLAP = 64
+"""So many rows in order, behind a time that has been, are no mere disorder."""
+_LEAST_RUN = 4
+_MOST_FALLS = 0.25
+
+
+def split_into_runs(blocks: Iterable[Records]) -> Iterator[tuple[bool, Records]]:
+    """The same rows, with whether each piece starts a new run."""
+    held, low, rows = None, np.inf, 0
+    for block in _with_end(blocks):
+        records = _joined(held, block)
+        assert records.times is not None
+        # The last rows wait for the next block, since a restart is known by what follows it.
+        start, end = 0, len(records.times) - (0 if block is None else _LONG_OVERLAP)
+        falls = np.flatnonzero(np.diff(records.times) < 0) + 1
+        is_new = False
+        for row in falls[falls < end] if len(falls) <= _MOST_FALLS * len(records.times) else ():
+            if rows + row - start >= _LEAST_RUN and _is_restart(
+                records.times, row, min(low, records.times[start])
+            ):
+                yield is_new, records[start:row]
+                start, is_new, low, rows = row, True, np.inf, 0
+        kept = max(end - 2, start + 1) if block is not None else end
+        if kept > start and (is_new or end > 2):
+            yield is_new, records[start:kept]
+            low, rows, start = min(low, records.times[start]), rows + kept - start, kept
+        held = records[start:]
+
+
+def _with_end(blocks: Iterable[Records]) -> Iterator[Records | None]:
+    yield from blocks
+    yield None
+
+
+def _joined(*blocks: Records | None) -> Records:
+    columns = (
+        [getattr(block, name) for block in blocks if block] or [np.zeros(0)]
+        for name in ("lines", "times", "packets")
+    )
+    return Records(*map(np.concatenate, columns))
+
+
+def _is_restart(times: Floats, row: int, run_start: float) -> bool:
+    """The row before the fall is passed over: it may be one stray time, far ahead."""
+    if row < 2:
+        return False
+    reached, following = times[row - 2], times[row : row + _LONG_OVERLAP]
+    behind = int(np.argmax(np.append(following >= reached, True)))
+    is_in_order = (np.diff(following[: min(behind, _LEAST_RUN)]) >= 0).all()
+    falls_far = times[row] < (run_start + reached) / 2
+    return bool(is_in_order and (behind == _LONG_OVERLAP or (falls_far and behind >= 2)))
