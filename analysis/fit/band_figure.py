@@ -29,7 +29,8 @@ def spectrum_figure(fit: SpectrumFit) -> Drawing:
     panels = [partial(panel, fit) for panel in shown if panel is not _levels or _has_powers(fit)]
     if own := fit.regimes:
         tails = (own.backlog_tails[0][0], own.backlog_tails[1][0])
-        panels += [partial(_regimes, own), partial(backlog_panel, tails, LOADS, "recording")]
+        panels += [partial(_regimes, own)] * (len(own.p_idle) > 1)
+        panels += [partial(backlog_panel, tails, LOADS, "recording")] * bool(np.max(tails) > 1e-5)
     return draw(panels, is_for_print=False)
 
 
@@ -144,9 +145,6 @@ def _regimes(fit: RegimeFit, ax: Axes) -> None:
     """How much of each strip of time was spent in each regime."""
     count, scans = len(fit.p_idle), len(fit.path)
     ax.set_title("Regimes over time")
-    if count == 1:
-        style.say_instead(ax, "One regime: the model draws each channel afresh each period.")
-        return
     strips = min(scans, _MOST_STRIPS)
     shares = np.bincount(
         fit.path * strips + np.arange(scans) * strips // scans, minlength=count * strips

@@ -110,6 +110,7 @@ def fit_regimes(idle: Bools, seen: Bools, count: int | None, judge: BandJudge) -
     stretch = slice(None) if len(idle) <= scans else _spread(len(idle), scans)
     recording = _Recording(idle[stretch], seen[stretch])
     one = recording.improved(recording.from_labels(np.zeros(len(recording.symbols), np.int64), 1))
+    one = _Model(one.transition, recording.share[None], one.criterion)
     if count is None:
         model = _fewest(recording, one, judge, trusts_judge=1 - seen.mean() <= _MOST_MISSING)
     else:

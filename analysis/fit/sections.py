@@ -142,7 +142,8 @@ def spectrum_summary(fit: SpectrumFit) -> list[str]:
             f"The noise floor is {fit.noise_floor:g} dB{where}; a channel is idle below "
             f"{fit.threshold:g} dB."
         )
-    lines.append(f"The channels are idle {p_idle.min():.1%} to {p_idle.max():.1%} of the time.")
+    shares = " to ".join(dict.fromkeys(f"{share:.1%}" for share in (p_idle.min(), p_idle.max())))
+    lines.append(f"The channels are idle {shares} of the time.")
     lines.append(
         f"The model has {regimes} regimes: spells in which the band is fuller or emptier."
         if regimes > 1
