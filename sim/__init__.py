@@ -8,6 +8,7 @@ from sim.arrivals import Arrivals
 from sim.delays import DelayLog, Recorder
 from sim.errors import ModelError
 from sim.link import Link
+from sim.on_off import OnOff
 from sim.policy import Policy
 from sim.regimes import Regimes
 from sim.scenario import Scenario
@@ -19,6 +20,7 @@ __all__ = [
     "DelayLog",
     "Link",
     "ModelError",
+    "OnOff",
     "Policy",
     "Recorder",
     "Regimes",

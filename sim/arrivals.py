@@ -52,7 +52,7 @@ class Arrivals:
         if not 0 < scale < math.inf:
             raise ModelError(f"scale {scale:g} leaves no arrivals: use a positive number", "scale")
         if isinstance(batch, str):
-            laws = _named_laws(batch, rates, scale, len(matrix))
+            laws = named_laws(batch, rates, scale, len(matrix))
         else:
             laws = _tabulated_laws(batch, rates, scale, len(matrix), notices)
         kept = recurrent_states(matrix, notices)
@@ -96,7 +96,7 @@ class Arrivals:
         return not any(isinstance(batch, Fluid) for batch in self.batches)
 
 
-def _named_laws(name: str, rates: Any, scale: float, states: int) -> list[Batch]:
+def named_laws(name: str, rates: Any, scale: float, states: int) -> list[Batch]:
     if name not in BATCH_LAWS:
         raise ModelError(f"unknown batch law {name!r}: use {', '.join(BATCH_LAWS)}", "batch")
     if rates is None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
 
 from sim.errors import ModelError
 from sim.numeric import Floats, Ints, as_typed, non_negative, sums_to_one, sums_to_one_as_typed
@@ -134,3 +135,14 @@ def visits(stay: Floats, leave: Floats) -> Floats:
         table[:, pivot] = 0
         table += np.outer(column, table[pivot])
     return table[:, size + 1 :]
+
+
+def binomial_pmf(count: int, p: float) -> Floats:
+    hits = np.arange(count + 1)
+    pmf = np.exp(log_choose(count, hits) + xlogy(hits, p) + xlog1py(count - hits, -p))
+    return pmf / pmf.sum()
+
+
+def log_choose(count: int | Ints, chosen: Ints) -> Floats:
+    """−∞ where there is no way."""
+    return gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import analysis
-from analysis.cli import terminal
+from analysis.cli import publishing, terminal
 from analysis.cli.fitting import fit_app, parsed
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="paper, figure4, algorithm_b_misses, unequal_channels, ld_accuracy, memory, "
+            help="paper, voip, figure4, algorithm_b_misses, unequal_channels, ld_accuracy, memory, "
             "sensing, or measurements (with a made-up capture and sweep to fit)."
         ),
     ] = "paper",
@@ -165,6 +165,10 @@ def capacity(
     rows = _solved(config, overrides, target, "arrivals.scale", as_json)
     if as_json:
         terminal.show_json(as_capacity(rows))
+
+
+app.command()(publishing.figure)
+app.command()(publishing.table)
 
 
 @app.command()

@@ -2,19 +2,23 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from analysis.cli import terminal
 from analysis.config.plan import Plan
-from analysis.experiment.policies import RatedPolicies, distinct, jobs_of
+from analysis.config.radio import radio_of
+from analysis.experiment.policies import RatedPolicies, distinct, first_radio, jobs_of
 from analysis.experiment.tables import policies_table
 from analysis.methods import METHODS
 from analysis.methods.job import Job, RatedPolicy
 from analysis.methods.ld import exponential_estimate
+from analysis.methods.rating import rate
 from analysis.methods.simulation import Simulation
+from analysis.optimize import throughput
 from analysis.results import Results
-from analysis.wording import answer, doubts, phrases, solved, tables
+from analysis.wording import answer, doubts, phrases, radio, solved, tables
 from analysis.wording.selection import value_text
 
 _MOST_ROWS = 40
@@ -23,6 +27,7 @@ _MOST_MATRIX_CHANNELS = 36
 
 def show_check(plan: Plan, policies: RatedPolicies) -> None:
     terminal.say(f"{plan.name}: the config is valid.\n")
+    _show_radio(first_radio(plan, policies))
     table = policies_table(plan, policies)
     terminal.show_table(tables.policies_table(table, list(plan.config.sweep), _MOST_ROWS))
     jobs = distinct(jobs_of(plan, policies))
@@ -91,6 +96,7 @@ def _matrix_lines(rated: RatedPolicy) -> list[str]:
 
 
 def show_results(results: Results, folder: Path) -> None:
+    _show_radio(results.info["radio"])
     lines = answer.answer(results)
     terminal.show_list("The answer", lines)
     terminal.show_table(tables.tail_table(results, _MOST_ROWS))
@@ -103,7 +109,15 @@ def show_results(results: Results, folder: Path) -> None:
 
 
 def show_solutions(plan: Plan, rows: pd.DataFrame, target: float) -> None:
-    slots_follow = not plan.points[0].link.has_own_slots
-    lines = solved.answer(rows, target, plan.period, slots_follow)
+    point = plan.points[0]
+    facts = radio_of(plan.systems[0], rate(point, throughput(point.link)).mean_service)
+    _show_radio(facts, " as the config has it")
+    lines = solved.answer(rows, target, plan.period, facts)
     terminal.show_list(solved.title(rows["key"].iloc[0], target), lines)
     terminal.show_table(solved.table(rows, plan.period))
+
+
+def _show_radio(facts: dict[str, Any], scope: str = "") -> None:
+    """A folder of the first format has none."""
+    if facts:
+        terminal.show_list(radio.title(facts) + scope * (not facts["at"]), radio.lines(facts))

@@ -16,7 +16,8 @@ from pydantic import (
 )
 
 from analysis.errors import quoted, suggestion
-from analysis.readers import quantities
+from analysis.readers import data_units, quantities
+from analysis.readers.measures import measure, measure_text
 from analysis.readers.tree import key_name
 
 MAX_NAME_LENGTH = 200
@@ -153,8 +154,24 @@ def swept_value(value: Any) -> Any:
 
 
 def _range_end(value: Any) -> float | str:
-    amount, unit = quantities.number_and_unit(value)
-    return f"{amount:.15g}{unit}" if unit else amount
+    amount, unit = measure(value)
+    return measure_text(amount, unit, 15) if unit else amount
+
+
+def _bit_rate(value: Any) -> str:
+    return data_units.rate_text(data_units.bits_per_second(value))
+
+
+def _size(value: Any) -> str:
+    return f"{data_units.bits(value) / 8:.15g}B"
+
+
+def _source_rate(value: Any) -> float | str:
+    """A bare number is packets a period."""
+    with suppress(ValueError):
+        return quantities.number(value)
+    packets = data_units.packets_per_second(value)
+    return f"{packets:.15g}/s" if packets else _bit_rate(value)
 
 
 def one_or_each(item: Any) -> Any:
@@ -183,6 +200,9 @@ Delay = Annotated[
     shown_as({"type": ["number", "string"]}),
 ]
 Rate = Annotated[Any, PlainValidator(_rate), number_schema()]
+BitRate = Annotated[str, BeforeValidator(_bit_rate)]
+Size = Annotated[str, BeforeValidator(_size)]
+SourceRate = Annotated[Any, PlainValidator(_source_rate), shown_as({"type": ["number", "string"]})]
 Snr = Annotated[str, BeforeValidator(_snr)]
 Frequency = Annotated[float, BeforeValidator(_frequency), shown_as({"type": ["number", "string"]})]
 RangeEnd = Annotated[Any, PlainValidator(_range_end), shown_as({"type": ["number", "string"]})]

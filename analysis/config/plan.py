@@ -11,7 +11,7 @@ from analysis.config.policies import PolicySource, policy_sources
 from analysis.config.recordings import RecordingFiles, read_recordings
 from analysis.config.schema import Config, MethodSettings
 from analysis.config.sweep import Grid, System
-from analysis.config.system import delay_in_periods
+from analysis.config.system import delay_in_periods, slot_notice
 from analysis.methods import METHODS
 from analysis.methods.job import Point, Recordings, Settings
 from analysis.wording import notes
@@ -101,9 +101,12 @@ def load_plan(source: ConfigSource, overrides: Overrides = ()) -> Plan:
         *(f"arrivals.{notice}" for point in points for notice in point.arrivals.notices),
         *(source.caveat(point.link) for source in policies.values() for point in points),
         *notes.of_slots(
-            config.sweep, any(not point.link.has_own_slots for point in points), periods != {None}
+            config.sweep,
+            any(not point.link.has_own_slots for point in points),
+            periods != {None} and not config.link.bit_rate,
         ),
         *_notices_of_links(points, list(dict.fromkeys(config.methods))),
+        *(slot_notice(system.link, system.period) for system in systems),
         *recordings.notices,
         *_idle_settings(config, recordings.at_points[0]),
     ]

@@ -18,7 +18,7 @@ from analysis.wording.notes import NEVER_BUSY
 _READERS = {"arrivals": read_counts, "link": read_channel_states}
 _REPLACED = {
     "link": ("p_idle", "memory", "mean_busy", "regimes.p_idle", "regimes.transition"),
-    "arrivals": ("rates", "transition", "batch"),
+    "arrivals": ("rates", "transition", "batch", "rate", "mean_on", "mean_off", "sources"),
 }
 """The keys that a section's recording stands in for."""
 

@@ -51,6 +51,11 @@ def resolve(plan: Plan) -> Resolved:
 
     config["policies"] = list(map(_without_code, config["policies"], plan.policies.values()))
     link, arrivals = config["link"], config["arrivals"]
+    swept = plan.config.sweep
+    if (
+        "bit_rate" in link or "link.bit_rate" in swept
+    ) and "packets_per_slot" not in plan.config.link.model_fields_set:
+        del link["packets_per_slot"]
     recorded = _with_stored_recordings(plan, config)
     for name, values in recorded.items():
         files[name] = channel_states_text(values) if values.ndim > 1 else counts_text(values)

@@ -101,6 +101,12 @@ class LinkSection(Section):
     """K, the slots of a period. The default is W."""
     packets_per_slot: fields.Rate = 1
     """c, the packets that one idle channel carries in one slot. It may be a fraction."""
+    bit_rate: fields.BitRate | None = None
+    """In place of packets_per_slot: one channel's rate, such as 1Mbit/s. It needs
+    arrivals.packet_size.
+    """
+    sensing_time: Duration | None = None
+    """In place of slots: the time to sense one channel, such as 1ms."""
     p_idle: fields.Numbers | None = None
     """The long-run share of time that a channel is idle: one number, or one a channel."""
     regimes: RegimesSection | None = None
@@ -131,9 +137,21 @@ _BatchLaw = Annotated[
 
 
 class ArrivalsSection(Section):
-    """The traffic: a Markov chain that takes one step a period."""
+    """The traffic: sources with a rate, or a Markov chain that takes one step a period."""
 
-    transition: Matrix
+    rate: fields.SourceRate | None = None
+    """In place of transition and rates: one source while it is on, such as 64kbit/s, 50/s, or
+    packets a period.
+    """
+    packet_size: fields.Size | None = None
+    """Such as 200B. It turns bit rates into packets."""
+    mean_on: Delay | None = None
+    """How long a source stays on, as a time or in periods. By default it is always on."""
+    mean_off: Delay | None = None
+    """How long it stays off."""
+    sources: Whole | None = None
+    """How many such sources there are, each independent of the others. The default is 1."""
+    transition: Matrix | None = None
     """Row i holds the probabilities of going from state i. Rows, or the path of a CSV file."""
     rates: Annotated[list[Number], fields.one_or_many(Number)] | None = None
     """The mean packets a period in each state."""

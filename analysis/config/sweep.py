@@ -24,12 +24,13 @@ from analysis.config.schema import (
 from analysis.config.system import arrivals_of, link_of
 from analysis.errors import InputError, suggestion
 from analysis.methods.job import Point
-from analysis.readers.quantities import number_and_unit, seconds
+from analysis.readers.measures import measure, measure_text
+from analysis.readers.quantities import seconds
 from analysis.readers.tree import Keys, Node, split_keys
 from analysis.wording.selection import values_text
 from sim import ModelError
 
-WHOLE_KEYS = ("link.channels", "link.slots", "arrivals.batch_step")
+WHOLE_KEYS = ("link.channels", "link.slots", "arrivals.batch_step", "arrivals.sources")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,14 +101,28 @@ class Grid:
                 f"{arrivals.period}",
             )
         period = seconds(text) if (text := link.period or arrivals.period) else None
-        models = self._model("link", own["link"], period), self._model("arrivals", own["arrivals"])
+        size = arrivals.packet_size if link.bit_rate else None
+        models = (
+            self._model("link", own["link"], period, size),
+            self._model("arrivals", own["arrivals"], period),
+        )
         try:
             models[0].check_steady_with(models[1].transition)
         except ModelError as error:
             raise self.error(choices, ["link", *error.field], str(error)) from None
         values = {choice.key: choice.label for choice in choices}
         return System(
-            Point(index, values, *models, arrivals.scale), choices, link, arrivals, period
+            Point(
+                index,
+                values,
+                *models,
+                arrivals.scale,
+                arrivals.rate is not None or bool(arrivals.period),
+            ),
+            choices,
+            link,
+            arrivals,
+            period,
         )
 
     def _new_section(self, name: str, choices: tuple[Choice, ...]) -> Any:
@@ -123,7 +138,9 @@ class Grid:
             known = SECTIONS[name].model_fields[field]
             value = _with(section.model_dump(include={field})[field], keys[2:], choice.value)
             if value is None and not known.is_required():
-                return section.model_copy(update={field: known.default})
+                without = section.model_copy(update={field: known.default})
+                without.model_fields_set.discard(field)
+                return without
             return section.model_copy(update={field: _adapter(name, field).validate_python(value)})
         except ValidationError as error:
             place, cure = first_problem(error)
@@ -135,11 +152,13 @@ class Grid:
             ) from None
 
     def _new_model(
-        self, name: str, choices: tuple[Choice, ...], period: float | None = None
+        self, name: str, choices: tuple[Choice, ...], period: float | None, size: str | None = None
     ) -> Any:
         section = self._section(name, choices)
         try:
-            return link_of(section, period) if name == "link" else arrivals_of(section)
+            return (
+                link_of(section, period, size) if name == "link" else arrivals_of(section, period)
+            )
         except ModelError as error:
             raise self.error(choices, [name, *error.field], str(error)) from None
 
@@ -206,12 +225,12 @@ def _axis(document: Document, key: str) -> list[Choice]:
 
 
 def _spaced(axis: Range) -> list[Any]:
-    (start, unit), (stop, other) = number_and_unit(axis.start), number_and_unit(axis.to)
-    if unit.lower() != other.lower():
-        raise ValueError("give both ends in the same unit")
+    (start, unit), (stop, other) = measure(axis.start), measure(axis.to)
+    if unit != other:
+        raise ValueError("give both ends in the same kind of unit")
     if axis.spacing == "log" and min(start, stop) <= 0:
         raise ValueError("log spacing needs both ends above 0")
     spaced = np.geomspace if axis.spacing == "log" else np.linspace
     # Twelve digits turn 0.30000000000000004 back into what the user meant.
-    texts = [f"{value:.12g}" for value in spaced(start, stop, axis.steps)]
-    return [text + unit if unit else float(text) for text in texts]
+    texts = [measure_text(value, unit) for value in spaced(start, stop, axis.steps)]
+    return texts if unit else list(map(float, texts))

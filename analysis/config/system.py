@@ -1,38 +1,111 @@
 """From the sections of a config to the model's types."""
 
+import math
+
 import numpy as np
 
 from analysis.config.fields import checked_delay
 from analysis.config.schema import ArrivalsSection, LinkSection, SensingSection
-from analysis.readers.quantities import decibels, seconds
-from sim import Arrivals, Link, ModelError, Sensing
-from sim.numeric import probabilities
+from analysis.readers.data_units import bits, bits_per_second, packets_per_second
+from analysis.readers.quantities import decibels, duration_text, seconds
+from sim import Arrivals, Link, ModelError, OnOff, Sensing
+from sim.arrivals import MAX_BATCH
+from sim.link import MAX_SLOTS
+from sim.numeric import probabilities, snap, whole_number
 
 
-def link_of(section: LinkSection, period: float | None) -> Link:
+def link_of(section: LinkSection, period: float | None, packet_size: str | None) -> Link:
     """`period` is in seconds."""
     if section.p_idle_margin is not None:
         probabilities(
             section.p_idle_margin, np.size(section.p_idle_margin), "values", "p_idle_margin"
         )
     busy = section.mean_busy
-    spells = None if busy is None else _in_periods(busy, period)
-    slots = section.channels if section.slots is None else section.slots
+    spells = (
+        [_in_periods(each, period, "mean_busy") for each in busy]
+        if isinstance(busy, list)
+        else busy and _in_periods(busy, period, "mean_busy")
+    )
+    slots = _slots(section, period)
+    slot_seconds = period and period / max(section.channels if slots is None else slots, 1)
     try:
-        sensing = _sensing(section.sensing or SensingSection(), period and period / max(slots, 1))
+        sensing = _sensing(section.sensing or SensingSection(), slot_seconds)
     except ModelError as error:
         raise ModelError(str(error), "sensing", *error.field) from None
-    return Link(
-        section.channels,
-        section.p_idle,
-        slots=section.slots,
-        packets_per_slot=section.packets_per_slot,
-        regimes=dict(section.regimes) if section.regimes else None,
-        memory=section.memory,
-        mean_busy=spells,
-        order=section.order or "fixed",
-        sensing=sensing,
+    try:
+        return Link(
+            section.channels,
+            section.p_idle,
+            slots=slots,
+            packets_per_slot=_packets_per_slot(section, slot_seconds, packet_size),
+            regimes=dict(section.regimes) if section.regimes else None,
+            memory=section.memory,
+            mean_busy=spells,  # type: ignore[arg-type]
+            order=section.order or "fixed",
+            sensing=sensing,
+        )
+    except ModelError as error:
+        if error.field == ("slots",) and section.sensing_time:
+            raise ModelError(
+                f"a period then has {slots:,} slots: it needs one for each of the "
+                f"{section.channels} channels, and at most {MAX_SLOTS:,}",
+                "sensing_time",
+            ) from None
+        if error.field == ("packets_per_slot",) and section.bit_rate:
+            raise ModelError(f"{error}; change this or arrivals.packet_size", "bit_rate") from None
+        raise
+
+
+def slot_notice(section: LinkSection, period: float | None) -> str:
+    if (
+        not (section.sensing_time and period)
+        or snap(period / seconds(section.sensing_time)) % 1 == 0
+    ):
+        return ""
+    slots = _slots(section, period) or 1
+    return (
+        f"link.sensing_time: {section.sensing_time} does not divide the period, so a period "
+        f"has {slots} "
+        f"slots of {duration_text(float(f'{period / slots:.4g}'))}"
     )
+
+
+def _slots(section: LinkSection, period: float | None) -> int | None:
+    if section.sensing_time is None:
+        return section.slots
+    if section.slots is not None:
+        raise ModelError("slots and sensing_time say the same thing: keep one", "sensing_time")
+    return math.floor(snap(_needed(period, "sensing_time") / seconds(section.sensing_time)))
+
+
+def _packets_per_slot(
+    section: LinkSection, slot_seconds: float | None, packet_size: str | None
+) -> float:
+    if section.bit_rate is None:
+        return section.packets_per_slot
+    if "packets_per_slot" in section.model_fields_set or (
+        section.regimes and section.regimes.packets_per_slot
+    ):
+        raise ModelError("packets_per_slot and bit_rate say the same thing: keep one", "bit_rate")
+    return (
+        bits_per_second(section.bit_rate)
+        * _needed(slot_seconds, "bit_rate")
+        / _packet_bits(packet_size, "bit_rate")
+    )
+
+
+def _needed(period: float | None, key: str) -> float:
+    if not period:
+        raise ModelError("this needs the length of a period: set link.period, such as 20ms", key)
+    return period
+
+
+def _packet_bits(packet_size: str | None, key: str) -> float:
+    if packet_size is None:
+        raise ModelError(
+            "a rate in bits needs the size of a packet: set arrivals.packet_size, such as 200B", key
+        )
+    return bits(packet_size)
 
 
 def at_its_worst(link: Link, margin: float | list[float]) -> Link:
@@ -45,11 +118,62 @@ def at_its_worst(link: Link, margin: float | list[float]) -> Link:
     return Link(**link.arguments() | {"p_idle": np.minimum(lowest, link.p_idle)})
 
 
-def arrivals_of(section: ArrivalsSection) -> Arrivals:
+def arrivals_of(section: ArrivalsSection, period: float | None) -> Arrivals:
     if section.batch_step > 1 and isinstance(section.batch, str):
         raise ModelError("this applies to pmfs only: remove it, and use scale", "batch_step")
+    if section.rate is not None:
+        return _sources(section, section.rate, period)
+    for key in ("sources", "mean_on", "mean_off"):
+        if getattr(section, key) is not None:
+            raise ModelError(
+                "this describes sources with a rate: give rate, in place of transition and rates",
+                key,
+            )
+    if section.transition is None:
+        raise ModelError(
+            "this key is missing: add it, or give a source's rate instead (`dsaq init voip` "
+            "writes an example)",
+            "transition",
+        )
     scale = section.scale * section.batch_step
     return Arrivals(section.transition, section.rates, batch=section.batch, scale=scale)
+
+
+def _sources(section: ArrivalsSection, rate: float | str, period: float | None) -> Arrivals:
+    if (
+        section.transition is not None
+        or section.rates is not None
+        or not isinstance(section.batch, str)
+    ):
+        raise ModelError(
+            "rate takes the place of transition, rates and pmfs: remove those, or this", "rate"
+        )
+    if isinstance(rate, str):
+        each = packets_per_second(rate) or bits_per_second(rate) / _packet_bits(
+            section.packet_size, "rate"
+        )
+        rate = each * _needed(period, "rate")
+    count, emitted = (
+        1 if section.sources is None else section.sources,
+        {"batch": section.batch, "scale": section.scale},
+    )
+    if section.mean_on is None and section.mean_off is None:
+        try:
+            return Arrivals([[1]], [rate * whole_number(count, "sources", 1, MAX_BATCH)], **emitted)  # type: ignore[arg-type]
+        except ModelError as error:
+            raise ModelError(
+                str(error), "rate" if error.field[0] == "rates" else error.field[0]
+            ) from None
+    if section.mean_on is None or section.mean_off is None:
+        raise ModelError(
+            "give both mean_on and mean_off, or neither",
+            "mean_off" if section.mean_off else "mean_on",
+        )
+    spells = (
+        _in_periods(section.mean_on, period, "mean_on"),
+        _in_periods(section.mean_off, period, "mean_off"),
+    )
+    return OnOff(rate, *spells, count, **emitted)  # type: ignore[arg-type]
 
 
 def delay_in_periods(delay: float | str, periods: set[float | None]) -> float:
@@ -66,19 +190,12 @@ def delay_in_periods(delay: float | str, periods: set[float | None]) -> float:
         raise ModelError(str(error)) from None
 
 
-def _in_periods(
-    spells: float | str | list[float | str], period: float | None
-) -> float | list[float]:
-    def one(spell: float | str) -> float:
-        if not isinstance(spell, str):
-            return spell
-        if period is None:
-            raise ModelError(
-                f"{spell} is a time: set link.period, or write it in periods", "mean_busy"
-            )
-        return seconds(spell) / period
-
-    return list(map(one, spells)) if isinstance(spells, list) else one(spells)
+def _in_periods(spell: float | str, period: float | None, key: str) -> float:
+    if not isinstance(spell, str):
+        return spell
+    if period is None:
+        raise ModelError(f"{spell} is a time: set link.period, or write it in periods", key)
+    return seconds(spell) / period
 
 
 def _sensing(section: SensingSection, slot_seconds: float | None) -> Sensing:

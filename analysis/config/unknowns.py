@@ -12,9 +12,13 @@ import numpy as np
 from analysis.config.fields import MAX_DELAY
 from analysis.config.sweep import System
 from analysis.errors import InputError, quoted, suggestion
-from analysis.readers.quantities import number_and_unit, seconds
+from analysis.readers.data_units import bits
+from analysis.readers.measures import measure
+from analysis.readers.quantities import seconds
 from analysis.readers.tree import split_keys
 from sim.link import MAX_CHANNELS, MAX_SLOTS
+from sim.numeric import snap
+from sim.on_off import MAX_SOURCES
 
 _ALL_WHOLE_VALUES = 64
 _FRACTION_TOLERANCE = 0.005
@@ -26,7 +30,8 @@ class Unknown:
     """`stops` run from the value that asks most of the radio to the one that asks least.
 
     Between two of them, the tail under one policy is taken to move one way only. Values are whole
-    multiples of 1 / `steps`, if that is set. A config writes them with `unit`.
+    multiples of 1 / `steps`, if that is set. A config has `factor` times them, or `factor` over
+    them if `is_inverse`, in `unit`.
     """
 
     stops: Sequence[float]
@@ -34,14 +39,26 @@ class Unknown:
     unit: str = ""
     is_log: bool = False
     is_fraction: bool = False
+    factor: float = 1.0
+    is_inverse: bool = False
 
     @property
     def seeks_most(self) -> bool:
         return self.stops[0] > self.stops[-1]
 
+    def reported(self, value: float) -> float:
+        if self.factor == 1 and not self.is_inverse:
+            return value
+        return float(f"{self.factor / value if self.is_inverse else self.factor * value:.15g}")
+
+    def searched(self, reported: float) -> float:
+        if not self.is_inverse:
+            return reported / self.factor
+        return math.floor(snap(self.factor / reported)) if reported > 0 else math.nan
+
     def written(self, value: float) -> Any:
         if self.unit:
-            return f"{value!r}{self.unit}"
+            return f"{self.reported(value)!r}{self.unit}"
         return round(value) if self.steps == 1 else value
 
     def between(self, one: float, other: float, tolerance: float) -> float | None:
@@ -125,6 +142,37 @@ def _missed_detection(system: System) -> Unknown:
     return Unknown([1e-9, *stops[1:]] if has_detector else stops[::-1])
 
 
+def _bit_rate(system: System) -> Unknown:
+    """The search goes by packets a slot, so that these stay simple fractions."""
+    if not (system.period and system.arrivals.packet_size):
+        raise InputError(
+            "--for link.bit_rate: this needs link.period and arrivals.packet_size; set them"
+        )
+    factor = bits(system.arrivals.packet_size) * system.point.link.slots / system.period
+    return replace(_rate(system), factor=factor, unit="bit/s")
+
+
+def _sensing_time(system: System) -> Unknown:
+    if not system.period:
+        raise InputError("--for link.sensing_time: this needs link.period; set it")
+    return replace(_slots(system), factor=system.period, is_inverse=True, unit="s")
+
+
+def _spell(given: float | str | None, system: System, stops: list[float]) -> Unknown:
+    """In the unit that the config has."""
+    is_time = isinstance(given, str) and system.period
+    return Unknown(stops, is_log=True, factor=is_time or 1, unit="s" * bool(is_time))
+
+
+def _packet_size(system: System) -> Unknown:
+    now = round(bits(system.arrivals.packet_size or "200B") / 8)
+    return Unknown(
+        sorted({max(round(size), 1) for size in _doublings(now, 8, 6)}, reverse=True),
+        steps=1,
+        unit="B",
+    )
+
+
 _RANGES: dict[str, Callable[[System], Unknown]] = {
     "d_max": lambda s: Unknown(
         [1 / s.point.link.slots, *_doublings(1, 0, 29), MAX_DELAY], steps=s.point.link.slots
@@ -132,6 +180,11 @@ _RANGES: dict[str, Callable[[System], Unknown]] = {
     "buffer": lambda s: Unknown([0, *_doublings(1, 0, 40)], steps=1),
     "link.channels": _channels,
     "link.slots": _slots,
+    "link.sensing_time": _sensing_time,
+    "link.bit_rate": _bit_rate,
+    "arrivals.packet_size": _packet_size,
+    "arrivals.mean_on": lambda s: _spell(s.arrivals.mean_on, s, [1e5, 1]),
+    "arrivals.mean_off": lambda s: _spell(s.arrivals.mean_off, s, [1, 1e5]),
     "link.packets_per_slot": _rate,
     "link.regimes.packets_per_slot": _rate,
     "link.p_idle": lambda s: Unknown([0, 1]),
@@ -144,7 +197,13 @@ _RANGES: dict[str, Callable[[System], Unknown]] = {
     "link.sensing.sample_rate": lambda s: Unknown([1, 1e12], is_log=True),
     "link.period": lambda s: Unknown(_doublings(s.period or 1, 6, 10)[::-1], unit="s"),
 }
-_TRAFFIC = {"arrivals.scale": 0, "arrivals.rates": 0, "arrivals.batch_step": 1}
+_TRAFFIC = {
+    "arrivals.scale": 0,
+    "arrivals.rates": 0,
+    "arrivals.rate": 0,
+    "arrivals.batch_step": 1,
+    "arrivals.sources": 1,
+}
 """The keys that the mean traffic grows in step with, and the `steps` of each."""
 
 
@@ -159,25 +218,36 @@ def checked_key(text: str) -> str:
 
 
 def unknown_of(
-    key: str, system: System, mean_at: Callable[[float], float], most_service: float
+    key: str, system: System, mean_at: Callable[[Any], float], most_service: float
 ) -> Unknown:
     """Traffic ends where its mean, `mean_at` a value, reaches the most that the link can send."""
     if _kind(key) in _RANGES:
         return _RANGES[_kind(key)](system)
     steps, now = _TRAFFIC[_kind(key)], present_value(key, system)
-    other = 1 if now != 1 else 2
-    slope = (mean_at(other) - system.point.arrivals.mean) / (other - now)
+    unit = measure(system.arrivals.rate)[1] if key == "arrivals.rate" else ""
+    other = now / 2 if unit else 1 if now != 1 else 2
+    slope = (mean_at(f"{other}{unit}" if unit else other) - system.point.arrivals.mean) / (
+        other - now
+    )
     most = now + (most_service - system.point.arrivals.mean) / slope if slope > 0 else now
     if steps:
-        return Unknown([max(math.floor(most) + 1, 2), 1], steps=1)
+        is_chain = key == "arrivals.sources" and system.arrivals.mean_on is not None
+        return Unknown(
+            [min(max(math.floor(most) + 1, 2), MAX_SOURCES if is_chain else math.inf), 1], steps=1
+        )
     most = max(most, 1e-180)
-    return Unknown([most, most * _LIGHTEST_LOAD])
+    return Unknown([most, most * _LIGHTEST_LOAD], unit=unit)
 
 
 def present_value(key: str, system: System) -> float:
     """In the unit that `solve` answers in; nan where the config has no single value."""
     link, (section, *keys) = system.point.link, split_keys(key)
-    known = {"link.slots": link.slots, "link.period": system.period}
+    known = {
+        "link.slots": link.slots,
+        "link.period": system.period,
+        "link.packets_per_slot": link.packets_per_slot,
+    }
+    known["arrivals.sources"] = system.arrivals.sources or 1
     value: Any = known.get(key) or getattr(system, str(section), None)
     for part in () if key in known else keys:
         if isinstance(part, str):
@@ -193,11 +263,7 @@ def present_value(key: str, system: System) -> float:
     ):
         return 0.0
     if isinstance(value, str):
-        return (
-            seconds(value) / (system.period or 1)
-            if "mean_busy" in key
-            else number_and_unit(value)[0]
-        )
+        return seconds(value) / (system.period or 1) if "mean_busy" in key else measure(value)[0]
     return value if isinstance(value, int | float) else math.nan
 
 

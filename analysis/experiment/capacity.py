@@ -21,5 +21,5 @@ def as_capacity(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.rename(columns={"value": "scale"})
     labels = list(rows.columns[: rows.columns.get_loc("key")])
     return rows[list(dict.fromkeys([*labels, *_FIRST, *rows.columns]))].drop(
-        columns=["key", "bound"]
+        columns=["key", "bound", "unit"]
     )

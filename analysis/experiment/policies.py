@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.config.plan import Plan
 from analysis.config.policies import PolicySource, as_written, from_written
+from analysis.config.radio import radio_of
 from analysis.methods import METHODS
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.rating import rate
@@ -73,6 +74,11 @@ def read_policies(plan: Plan, journal: Journal) -> RatedPolicies:
 
 def jobs_of(plan: Plan, policies: RatedPolicies) -> Jobs:
     return [_jobs_at(plan, *pair) for pair in zip(plan.points, policies, strict=True)]
+
+
+def first_radio(plan: Plan, policies: RatedPolicies) -> dict[str, Any]:
+    """At the first point, with the most that any listed policy carries."""
+    return radio_of(plan.systems[0], max(rated.mean_service for rated in policies[0].values()))
 
 
 def distinct(jobs: Jobs) -> list[Job]:

@@ -13,7 +13,7 @@ from analysis.config.plan import Plan, load_plan
 from analysis.config.resolved import Resolved, resolve
 from analysis.errors import InputError
 from analysis.experiment import store
-from analysis.experiment.policies import RatedPolicies
+from analysis.experiment.policies import RatedPolicies, first_radio
 from analysis.experiment.tables import build_tables
 from analysis.experiment.work import Findings, Work
 from analysis.progress import Progress
@@ -118,7 +118,7 @@ class Runner:
             "tasks": len(work.journal),
             "tasks_reused": reused,
         }
-        store.finish(folder, timings)
+        store.finish(folder, timings=timings, radio=results.info["radio"])
         return replace(results, info=folder.info)
 
     @contextmanager
@@ -136,7 +136,7 @@ def _results(resolved: Resolved, findings: Findings) -> Results:
     return Results(
         **build_tables(resolved.plan, findings),
         config=resolved.config_text,
-        info=store.describe(resolved),
+        info=store.describe(resolved) | {"radio": first_radio(resolved.plan, findings.policies)},
         _matrices={
             (name, index): rated.policy
             for index, by_name in enumerate(findings.policies)

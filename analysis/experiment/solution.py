@@ -87,6 +87,11 @@ class Solution:
 
     def row(self) -> dict[str, Any]:
         trials, policy, nan = self.trials, self.policy, math.nan
+        unknown, shown = trials.unknown, trials.unknown.reported
+        remarks = [
+            each | {k: shown(each[k]) for k in ("at", "best", "end") if k in each}
+            for each in self.remarks
+        ]
         value = nan if self.value is None else self.value
         neighbour = self.neighbour() if policy and trials.unknown.steps else None
         return {
@@ -98,15 +103,16 @@ class Solution:
             if policy or trials.key == "d_max"
             else self.d,
             "key": trials.key,
-            "value": value,
-            "cautious": nan if self.cautious is None else self.cautious,
+            "value": shown(value),
+            "cautious": nan if self.cautious is None else shown(self.cautious),
             "thresholds": str(list(policy.thresholds)) if policy and policy.thresholds else "",
-            "note": solved.note(self.remarks, trials.key),
+            "note": solved.note(remarks, trials.key, unknown.unit),
             "status": str(self.remarks[0]["status"] if self.remarks else Status.OK),
             "is_answer": self.is_answer,
-            "bound": "most" if trials.unknown.seeks_most else "least",
+            "bound": "most" if unknown.seeks_most != unknown.is_inverse else "least",
+            "unit": unknown.unit,
             "probability": self.tails.get(value, nan),
-            "next_value": nan if neighbour is None else neighbour,
+            "next_value": nan if neighbour is None else shown(neighbour),
             "next_probability": nan if neighbour is None else self.tails[neighbour],
             "present_probability": self.tails.get(trials.present, nan),
             "mean_arrivals": trials.point(value).arrivals.mean if policy else nan,
@@ -175,7 +181,7 @@ class Solution:
     def _doubts(self, boundary: Boundary) -> Iterator[Remark]:
         trials, value = self.trials, self.value
         assert value is not None
-        if value == boundary.unknown.stops[0] and not trials.unknown.steps:
+        if value == boundary.unknown.stops[0] and trials.key != "link.channels":
             yield remark(Status.ANY_VALUE)
         if self.method in ("replay", "fast"):
             seen = trials.estimate(
@@ -202,7 +208,8 @@ class Solution:
             return
         values = [trials.present, *self.tails]
         if unknown.steps:
-            values += [value + math.copysign(n, end - value) for n in range(1, _EASIER_VALUES)]
+            nearby = 2 if trials.key.startswith("arrivals") else _EASIER_VALUES
+            values += [value + math.copysign(n, end - value) for n in range(1, nearby)]
         elif len(unknown.stops) == 2 and not (source.given or source.minimises_tail):
             shares = (0.5**n for n in range(1, _EASIER_VALUES))
             values += [value + (end - value) * share for share in shares]

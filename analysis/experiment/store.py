@@ -101,8 +101,8 @@ def write_logs(parts: list[tuple[dict[str, Any], dict[str, Path]]], folder: Fold
         packet_logs.join_parts(folder.path / f"{kind}.parquet", kind, own)
 
 
-def finish(folder: Folder, timings: dict[str, Any]) -> None:
-    folder.record(timings=timings, status="complete")
+def finish(folder: Folder, **facts: Any) -> None:
+    folder.record(**facts, status="complete")
     shutil.rmtree(folder.work / "parts", ignore_errors=True)
 
 

@@ -36,6 +36,11 @@ from sim.places import LEVELS
 LIMITS = ("d_max", "buffer")
 """What can be solved for without changing the system."""
 
+_EITHER_OR = (
+    {"link.memory", "link.mean_busy"},
+    {"link.slots", "link.sensing_time"},
+    {"link.packets_per_slot", "link.bit_rate"},
+)
 _MOST_SECONDS = 8
 """Nominal, for one exact solution among the dozens that a search takes."""
 
@@ -59,8 +64,8 @@ class Trials:
         self.point, self._policy = cache(self._new_point), cache(self._new_policy)
         self.estimate, self._own = cache(self._new_estimate), cache(self._new_own)
         self._exact, self._log = lru_cache(8)(self._new_exact), lru_cache(64)(self._new_log)
-        self.unknown = Unknown([0, 1])
         self.unknown = self._range()
+        self.present = self.unknown.searched(self.present)
 
     def deadline(self, value: float, d: float) -> float:
         """One that was written as a time stays that time."""
@@ -105,7 +110,10 @@ class Trials:
                 )
             most_service = rate(point, throughput(point.link)).mean_service
         self.unknown = unknown_of(
-            key, self.system, lambda v: self._new_point(v).arrivals.mean, most_service
+            key,
+            self.system,
+            lambda v: self.plan.grid.varied(self.system, {key: v}).point.arrivals.mean,
+            most_service,
         )
         problems: list[InputError] = []
 
@@ -117,7 +125,8 @@ class Trials:
                 return False
 
         stops = self.unknown.stops
-        inner = self.present if min(stops) <= self.present <= max(stops) else stops[len(stops) // 2]
+        now = self.unknown.searched(self.present)
+        inner = now if min(stops) <= now <= max(stops) else stops[len(stops) // 2]
         if not any(map(is_valid, (inner, *stops))):
             raise InputError(f"--for {key}: {problems[0]}")
         return self.unknown.within(is_valid, inner)
@@ -137,10 +146,9 @@ class Trials:
         changes = {self.key: self.unknown.written(value)}
         if self.key == "link.channels" and lists_channels(self.system):
             changes |= first_channels(self.system, round(value))
-        if other := {"link.memory": "link.mean_busy", "link.mean_busy": "link.memory"}.get(
-            self.key
-        ):
-            changes[other] = None
+        changes |= {
+            other: None for pair in _EITHER_OR if self.key in pair for other in pair - {self.key}
+        }
         return self.plan.grid.varied(self.system, changes)
 
     def _new_policy(self, name: str, point: Point, deadline: float) -> Policy | None:

@@ -31,7 +31,7 @@ def spectrum_figure(fit: SpectrumFit) -> Drawing:
         tails = (own.backlog_tails[0][0], own.backlog_tails[1][0])
         panels += [partial(_regimes, own)] * (len(own.p_idle) > 1)
         panels += [partial(backlog_panel, tails, LOADS, "recording")] * bool(np.max(tails) > 1e-5)
-    return draw(panels, is_for_print=False)
+    return draw(panels)
 
 
 def _has_powers(fit: SpectrumFit) -> bool:
@@ -113,7 +113,7 @@ def _waterfall(fit: SpectrumFit, ax: Axes) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_title("Waterfall, with the decisions", pad=10)
     ax.set_ylabel("sweep (number)")
-    style.legend_below(ax, entries)
+    style.legend(ax, entries)
 
 
 def _power_label(fit: SpectrumFit) -> str:
@@ -128,7 +128,7 @@ def _levels(fit: SpectrumFit, ax: Axes) -> None:
     ax.set(title="Readings", xlabel=_power_label(fit), ylabel="readings (count)")
     ax.set_ylim(0.5, max(ax.get_ylim()[1], 1) * 1.5)
     ax.set_yscale("log")
-    style.legend_below(ax, [(floor, "noise floor"), (threshold, "threshold")])
+    style.legend(ax, [(floor, "noise floor"), (threshold, "threshold")])
 
 
 def _idle_probabilities(fit: SpectrumFit, ax: Axes) -> None:
@@ -138,7 +138,7 @@ def _idle_probabilities(fit: SpectrumFit, ax: Axes) -> None:
         places, table["p_idle"], "o", color=style.BLUE, markersize=1.5 if len(table) > 100 else 4
     )
     ax.set(title="Channels kept", ylabel="p_idle (probability)", ylim=(-0.03, 1.03))
-    style.legend_below(ax, [(marks[0], "estimate"), (bars, "95% interval")])
+    style.legend(ax, [(marks[0], "estimate"), (bars, "95% interval")])
 
 
 def _regimes(fit: RegimeFit, ax: Axes) -> None:

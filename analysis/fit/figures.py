@@ -26,15 +26,13 @@ def traffic_figure(counts: Ints, fit: TrafficFit) -> Drawing:
     blocks = islice(arrival_blocks(fit.arrivals, np.random.default_rng(0)), _SAMPLE_BLOCKS)
     series = (counts, np.concatenate([block.copy() for block in blocks]).astype(np.int64))
     panels = [partial(panel, series) for panel in (_distribution, _autocorrelation, _variance)]
-    return draw(
-        [*panels, partial(backlog_panel, fit.backlog_tails, LOADS, "trace")], is_for_print=False
-    )
+    return draw([*panels, partial(backlog_panel, fit.backlog_tails, LOADS, "trace")])
 
 
 def _both(ax: Axes, x: Floats | Ints, curves: list[Floats], **labels: str) -> None:
     lines = [ax.plot(x, curves[0], **_TRACE, linestyle="none"), ax.plot(x, curves[1], **_MODEL)]
     ax.set(**labels)
-    style.legend_below(ax, [(lines[0][0], "trace"), (lines[1][0], "model")])
+    style.legend(ax, [(lines[0][0], "trace"), (lines[1][0], "model")])
 
 
 def _distribution(series: tuple[Ints, Ints], ax: Axes) -> None:
@@ -103,4 +101,4 @@ def backlog_panel(tails: tuple[Floats, Floats], loads: Floats, source: str, ax: 
     ax.set(xscale="log", yscale="log", xlabel="$x$ (periods of work ahead)")
     ax.set_ylabel("P(backlog > $x$), share of packets")
     entries.append((Line2D([], [], color=style.GREY, linestyle="--"), "model"))
-    style.legend_below(ax, [(Line2D([], [], linestyle="none"), f"{source} at:"), *entries])
+    style.legend(ax, [(Line2D([], [], linestyle="none"), f"{source} at:"), *entries])

@@ -110,6 +110,11 @@ def write_traffic(output: Output, trace: Trace, fit: TrafficFit) -> None:
         "arrivals:",
         f"  period: {duration_text(trace.period)}  # the fit holds at this period only",
         output.trace_line(),
+        *(
+            [f"  packet_size: {trace.packet_size}B  # the mean, or what frames were cut to"]
+            if trace.packet_size
+            else []
+        ),
         "  transition:  # row i: where the chain goes from state i",
         *(f"    - {_row(row)}" for row in fit.transition),
         f"  batch_step: {fit.batch_step}",

@@ -18,13 +18,17 @@ _MOST_CURVE_POINTS = 300
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One system. `values` holds the swept keys, and `scale` is already applied to `arrivals`."""
+    """One system. `values` holds the swept keys, and `scale` is already applied to `arrivals`.
+
+    If it `is_timed`, its packets are really made at any time, and not just as a period starts.
+    """
 
     index: int
     values: dict[str, float | str]
     link: Link
     arrivals: Arrivals
     scale: float
+    is_timed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,4 +121,5 @@ class Job:
         step = step if step == 1 else slots * math.ceil(step / slots)
         around = {(whole_slots(d, 1) + more) * slots for d in self.d_max for more in (0, 1)}
         asked = {whole_slots(d, slots) for d in self.d_max}
+        asked |= {slot - slots for slot in asked if slot >= slots and self.point.is_timed}
         return sorted({*range(0, end + 1, step), *around, *asked, end})

@@ -26,6 +26,7 @@ _HERTZ |= {f"{prefix}hz": _HERTZ[prefix] for prefix in "kmg"}
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _DIGIT_GROUP = re.compile(r"(?<=\d)(_(?=\d)|[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d)))")
 _UNIT = re.compile(r"[^\W\d_]*$")
+_PER = re.compile(r"(/|per)\s*\w+\s*$", re.IGNORECASE)
 _LONGEST = 100
 
 
@@ -43,14 +44,8 @@ def whole(value: Any) -> int:
     return int(exact)
 
 
-def number_and_unit(value: Any) -> tuple[float, str]:
-    """`20ms` is (20, "ms"), and `20` is (20, "")."""
-    amount = _split_unit(text := str(value).strip())[0]
-    return number(amount or value), text[len(amount) :]
-
-
 def has_unit(value: Any) -> bool:
-    return isinstance(value, str) and _split_unit(value)[1] in SECONDS
+    return isinstance(value, str) and _split_unit(value)[1] in SECONDS and not _PER.search(value)
 
 
 def seconds(value: Any) -> float:

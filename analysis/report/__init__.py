@@ -1,9 +1,11 @@
 """Figures, drawn from a run's tables alone.
 
 Each takes `Results` and an optional matplotlib Axes, and returns the Axes. In a sweep, `point`
-picks the point; the default is a stable one near the middle.
+picks the point; the default is a stable one near the middle. `save_figure` and `table` give a
+journal's figure and table.
 """
 
+from analysis.report.journal import save_figure
 from analysis.report.policy_figures import decision_graph, exponent_curves, policy_matrix
 from analysis.report.sweep_figures import (
     sweep_collisions,
@@ -13,6 +15,7 @@ from analysis.report.sweep_figures import (
     sweep_ratio,
 )
 from analysis.report.tail_figures import delay_tail, ld_accuracy, policy_comparison
+from analysis.report.typeset import table
 
 __all__ = [
     "decision_graph",
@@ -21,9 +24,11 @@ __all__ = [
     "ld_accuracy",
     "policy_comparison",
     "policy_matrix",
+    "save_figure",
     "sweep_collisions",
     "sweep_curves",
     "sweep_ld_accuracy",
     "sweep_map",
     "sweep_ratio",
+    "table",
 ]

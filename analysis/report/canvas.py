@@ -29,6 +29,11 @@ class Drawing:
     _image: Image.Image
     _boxes: list[tuple[int, ...]]
 
+    @property
+    def panel_width(self) -> int:
+        """In pixels."""
+        return int(self._boxes[0][2] - self._boxes[0][0])
+
     def pdf(self) -> bytes:
         file = io.BytesIO()
         with house_style():
@@ -41,17 +46,17 @@ class Drawing:
         return [_png(crop.quantize(256, Image.Quantize.MAXCOVERAGE)) for crop in crops]
 
 
-def draw(panels: Sequence[Panel], columns: int | None = None, is_for_print: bool = True) -> Drawing:
+def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
     """All axes get the same size, and as much margin as the neediest of them."""
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
-    with house_style(is_for_print):
+    with house_style():
         figure = Figure(figsize=tuple(_AXES_PIXELS / _DPI), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
         all_axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]
         for panel, ax in zip(panels, all_axes, strict=True):
             panel(ax)
-            _thin_out_ticks(ax)
+            thin_out_ticks(ax)
         before, after = np.ceil(np.max([_overhang(ax) for ax in all_axes], axis=0)).astype(int)
         tile = before + _AXES_PIXELS + after
         size = tile * (columns, rows)
@@ -65,7 +70,7 @@ def draw(panels: Sequence[Panel], columns: int | None = None, is_for_print: bool
     return Drawing(_png(image), figure, image, [(*at, *at + tile) for at in corners])
 
 
-def _thin_out_ticks(ax: Axes) -> None:
+def thin_out_ticks(ax: Axes) -> None:
     """Over many decades minor ticks only clutter, and they take most of the drawing time."""
     for axis in (ax.xaxis, ax.yaxis):
         low, high = sorted(axis.get_view_interval())

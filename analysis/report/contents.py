@@ -42,8 +42,8 @@ def figures_of(results: Results) -> Iterator[FigureSpec]:
     yield FigureSpec(
         "delay_tail",
         "The delay tail",
-        f"The share of packets that take longer than d.{at} A band stops where too few packets "
-        "were late for an interval.",
+        f"The share of packets that take longer than d.{at} A simulated line turns dotted where "
+        "too few packets were late for an interval.",
         for_each_policy(report.delay_tail) + (comparison if len(names) > 1 else []),
     )
     if (selection.rows_at(results.accuracy, point=point)["ratio"] > 0).any():

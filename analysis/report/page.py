@@ -10,9 +10,9 @@ from analysis.report.canvas import draw
 from analysis.report.contents import figures_of
 from analysis.results.folder import locked, write_errors_explained
 from analysis.results.stored import Results, finished_info, load
-from analysis.wording import answer, doubts, selection, tables
+from analysis.wording import answer, doubts, radio, selection, tables
 
-_MOST_ROWS = 240
+_MOST_ROWS, _MOST_NOTEBOOK_ROWS = 240, 30
 _MOST_MATRIX_CHANNELS = 40
 
 
@@ -23,7 +23,13 @@ def report_files(results: Results) -> dict[str, bytes]:
         drawing = draw(spec.panels, spec.columns)
         files[f"figures/{spec.name}.png"] = drawing.png
         files[f"figures/{spec.name}.pdf"] = drawing.pdf()
-        figures.append((spec, [base64.b64encode(panel).decode() for panel in drawing.panels()]))
+        figures.append(
+            (
+                spec,
+                drawing.panel_width,
+                [base64.b64encode(panel).decode() for panel in drawing.panels()],
+            )
+        )
     shown = [
         tables.tail_table(results, _MOST_ROWS),
         tables.accuracy_table(results, _MOST_ROWS),
@@ -32,18 +38,13 @@ def report_files(results: Results) -> dict[str, bytes]:
     ]
     point = selection.featured_point(results)
     policies = {name: results.policy(name, point) for name in selection.policy_names(results)}
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("analysis.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("page.html").render(
+    page = _template("page.html").render(
         results=results,
         answer=answer.answer(results),
         warnings=doubts.warnings(results),
+        radio=_radio(results),
         figures=figures,
+        widest=max((width for _, width, _ in figures), default=1),
         tables=[table for table in shown if table.rows],
         point=selection.point_label(results, point),
         matrices={
@@ -53,6 +54,33 @@ def report_files(results: Results) -> dict[str, bytes]:
         },
     )
     return files | {"report.html": page.encode()}
+
+
+def notebook_html(results: Results) -> str:
+    """The answer and the main table."""
+    table = tables.tail_table(results, _MOST_NOTEBOOK_ROWS)
+    return _template("notebook.html").render(
+        results=results,
+        answer=answer.answer(results),
+        warnings=doubts.warnings(results),
+        table=table,
+    )
+
+
+def _radio(results: Results) -> tuple[str, list[str]]:
+    facts = results.info["radio"]
+    return (radio.title(facts), radio.lines(facts)) if facts else ("", [])
+
+
+def _template(name: str) -> jinja2.Template:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("analysis.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template(name)
 
 
 def redraw(path: str | os.PathLike[str]) -> None:

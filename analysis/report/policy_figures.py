@@ -2,6 +2,7 @@
 
 import math
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -37,11 +38,11 @@ def policy_matrix(
         for k, s in np.argwhere(np.tri(found.channels)).tolist():
             ink = (style.BLACK, "white", "#606060")[kinds[k, s]]
             digit = str(int(found.matrix[k, s]))
-            ax.text(s, k, digit, ha="center", va="center", color=ink, fontsize=8.5)
+            ax.text(s, k, digit, ha="center", va="center", color=ink, fontsize=_small())
     _whole_ticks(ax)
-    ax.set(xlabel="$s$ (channels found idle)", ylabel="$k$ (channels sensed)")
+    ax.set(xlabel="channels found idle $s$", ylabel="channels sensed $k$")
     patches = [(Patch(facecolor=c, edgecolor=style.GREY), kind) for kind, c in _NODE_KINDS.items()]
-    style.legend_below(ax, patches)
+    style.legend(ax, patches)
     return ax
 
 
@@ -68,23 +69,29 @@ def decision_graph(
     inner: Look = {
         "color": style.BLACK,
         "markerfacecolor": _NODE_KINDS["sense on"],
-        "markersize": 6,
+        "markersize": style.marker_size(1.1),
     }
     entries.append((ax.plot(s, k, "o", markeredgewidth=0.8, **inner)[0], "sense on"))
     leaves = selection.rows_at(results.leaves, point=point, policy=policy)
     leaves = leaves.groupby(["sensed", "idle"], as_index=False)["probability"].sum()
     box = {"boxstyle": "round,pad=0.2", "facecolor": _NODE_KINDS["stop"], "linewidth": 0}
-    width, size = max(leaves["idle"].max(), 1), 7.5 if leaves["idle"].max() < 8 else 5.5
+    width = max(leaves["idle"].max(), 1)
     for leaf in leaves.itertuples():
-        text = f"{leaf.probability:.3f}" if leaf.probability >= 1e-3 else f"{leaf.probability:.0e}"
-        place: Look = {"ha": "center", "va": "center", "fontsize": size}
+        digits = 3 if width < 7 else 2
+        text = f"{leaf.probability:.{digits}f}".removeprefix("0" if width >= 7 else "")
+        text = (
+            text
+            if leaf.probability >= 10**-digits
+            else f"{leaf.probability:.0e}".replace("e-0", "e-")
+        )
+        place: Look = {"ha": "center", "va": "center", "fontsize": _small()}
         ax.text(leaf.idle, leaf.sensed, text, color="white", bbox=box, **place)
     entries.append((Patch(facecolor=_NODE_KINDS["stop"]), "stop, with its probability"))
     ax.set(xlim=(-0.7, width + 0.7), ylim=(max(leaves["sensed"].max(), 1) + 0.6, -0.6))
-    ax.set(xlabel="$s$ (channels found idle)", ylabel="$k$ (channels sensed)")
+    ax.set(xlabel="channels found idle $s$", ylabel="channels sensed $k$")
     ax.grid(visible=False)
     _whole_ticks(ax)
-    style.legend_below(ax, entries)
+    style.legend(ax, entries)
     return ax
 
 
@@ -100,23 +107,38 @@ def exponent_curves(results: Results, ax: Axes | None = None, *, point: int | No
         curve = selection.rows_at(results.exponents, point=point, policy=group[0])
         total = curve["arrival_log_mgf"] + curve["service_log_mgf"]
         theta = selection.rows_at(results.policies, point=point, policy=group[0])["theta"].iloc[0]
-        look = style.policy_line(index, len(groups), len(curve))
-        text = "∞" if theta == math.inf else f"{theta:.5g}"
+        look = style.policy_line(
+            index, len(groups), len(curve), selection.policy_names(results).index(group[0])
+        )
+        text = r"$\infty$" if theta == math.inf else f"{theta:.5g}"
         entries.append(
-            (ax.plot(curve["theta"], total, **look)[0], f"{style.joined(group)}: θ* = {text}")
+            (
+                ax.plot(curve["theta"], total, **look)[0],
+                rf"{style.joined(group)}: $\theta^*$ = {text}",
+            )
         )
         if 0 < theta < math.inf:
             root = {key: look[key] for key in ("color", "marker")}
-            ax.plot(theta, 0, markersize=8 - 4 * index / len(groups), zorder=4, **root)
+            ax.plot(
+                theta,
+                0,
+                markersize=style.marker_size(1.4 - 0.7 * index / len(groups)),
+                zorder=4,
+                **root,
+            )
         lowest = min(lowest, total.min())
     ax.axhline(0, color=style.BLACK, linewidth=0.8, zorder=1.5)
     if lowest < 0:
         ax.set_ylim(1.15 * lowest, min(max(ax.get_ylim()[1], -0.1 * lowest), -1.5 * lowest))
     ax.xaxis.set_major_locator(MaxNLocator(5))
-    ax.set(title="Filled marks are the roots θ*", xlabel="θ (per packet)")
+    ax.set(title="Filled marks are the roots θ*", xlabel=r"$\theta$ (per packet)")
     ax.set_ylabel(r"$\Lambda_A(\theta) + \Lambda_S(-\theta)$ (per period)")
-    style.legend_below(ax, entries)
+    style.legend(ax, entries)
     return ax
+
+
+def _small() -> float:
+    return min(mpl.rcParams["font.size"], 8)
 
 
 def _whole_ticks(ax: Axes) -> None:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
@@ -80,6 +81,10 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.name!r}: {', '.join(f'.{table}' for table in COLUMNS)}>"
 
+    def _repr_html_(self) -> str:
+        """For notebooks. The page's code builds on this class, so it is found by name."""
+        return resolve_name("analysis.report.page:notebook_html")(self)
+
     def _log(self, kind: str) -> pd.DataFrame:
         name = f"{kind}.parquet"
         if not self.folder or name not in self.info.get("files", ()):
@@ -127,6 +132,7 @@ def finished_info(folder: Path) -> dict[str, Any]:
         "recordings": {},
         "slots_follow_channels": False,
         "never_busy": False,
+        "radio": {},
     } | info
 
 

@@ -31,7 +31,13 @@ COLUMNS = {table: tuple(columns.split()) for table, columns in _TABLES.items()}
 _TEXT = {"policy", "method", "thresholds", "note", "reference", "verdict", "flags"}
 _TEXT |= {"status", "ld_is", "flagged", "lower_thresholds"}
 _COUNTS = {"point", "replication", "periods", "warmup", "sensed", "idle", "usable", "capacity"}
-_COUNTS |= {"link.channels", "link.slots", "link.packets_per_slot", "arrivals.batch_step"}
+_COUNTS |= {
+    "link.channels",
+    "link.slots",
+    "link.packets_per_slot",
+    "arrivals.batch_step",
+    "arrivals.sources",
+}
 _COUNTS_OR_EMPTY = {"packets", "late_packets", "replications"}
 # A spreadsheet would run such a cell as a formula, so a quote goes before it.
 _FORMULA = re.compile(r"^(?='*[=+\-@])")

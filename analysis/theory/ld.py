@@ -13,10 +13,12 @@ from analysis.theory.perron import (
     largest_cycle_mean,
     log_perron,
     log_perron_of_large,
+    log_radius,
 )
-from sim import Arrivals, ServiceLaw
+from sim import Arrivals, OnOff, ServiceLaw
 from sim.batches import log_mean_exp
 from sim.numeric import ROUNDING, Floats, as_typed
+from sim.transition import Along, Transition
 
 __all__ = ["Exponent", "arrival_log_mgf", "ld_exponent", "service_log_mgf"]
 
@@ -49,7 +51,32 @@ class Exponent:
 def arrival_log_mgf(arrivals: Arrivals, theta: float) -> float:
     """Λ_A(θ) = log of the spectral radius of P·diag(E e^{θA}), for θ ≥ 0."""
     log_mgfs = np.array([batch.log_mgf(theta) for batch in arrivals.batches])
+    if isinstance(arrivals, OnOff) and arrivals.states > MOST_STATES_FOR_EIG and theta:
+        return _of_many_sources(arrivals, log_mgfs)
     return log_perron(arrivals.transition, arrivals.stationary, log_mgfs)
+
+
+def _of_many_sources(arrivals: OnOff, log_mgfs: Floats) -> float:
+    """Were the weights e^{a·n}, the root would be one source's to the power of their number, with
+    the vector hⁿ.
+
+    They are so but for the rounding of batches. Scaled by that vector the matrix is nearly
+    stochastic.
+    """
+    counts = arrivals.counts
+    slope = float(np.min(log_mgfs[counts > 0] / counts[counts > 0]))
+    if log_mgfs.max() < 1:
+        return log_perron_of_large(
+            Transition(len(counts), (Along(arrivals.transition[None]),)), log_mgfs
+        )
+    log_root, log_ratio = arrivals.tilted_source(slope)
+    level, potential = arrivals.sources * log_root, log_ratio * counts
+    if np.abs(log_mgfs - slope * counts).max() <= ROUNDING * log_mgfs.max():
+        return level
+    with np.errstate(divide="ignore"):
+        logs = np.log(arrivals.transition) + potential + (log_mgfs - potential - level)[:, None]
+    top = float(logs.max())
+    return level + max(top + log_radius(np.exp(logs - top)), 0.0)
 
 
 def service_log_mgf(service: ServiceLaw, theta: float) -> float:
@@ -127,6 +154,8 @@ def peak_rate(arrivals: Arrivals) -> float:
     largest = np.array([batch.largest for batch in arrivals.batches])
     if np.isinf(largest).any():
         return math.inf
+    if arrivals.transition[top := largest.argmax(), top] > 0:
+        return float(largest[top])
     return largest_cycle_mean(arrivals.transition, largest)
 
 

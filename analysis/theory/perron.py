@@ -48,6 +48,12 @@ def log_perron_of_large(transition: Transition, log_weight: Floats) -> float:
     return top + math.log(mass @ np.exp(np.maximum(log_weight - top, _LEAST_LOG)) / mass.sum())
 
 
+def log_radius(matrix: Floats) -> float:
+    """Of a large matrix that is well scaled."""
+    left = _arnoldi(lambda mass: mass @ matrix, np.ones(len(matrix)))
+    return math.log(max(float((left @ matrix).sum()), 1e-300))
+
+
 def log_reversed_vector(transition: Transition, stationary: Floats, log_weight: Floats) -> Floats:
     """As `log_perron_vector`, for the chain run backward in time."""
     if transition.states <= MOST_STATES_FOR_EIG:

@@ -8,7 +8,7 @@ import pandas as pd
 from analysis.methods import method_named
 from analysis.results import Results
 from analysis.results.status import ROUGH, Status
-from analysis.wording import leading, notes, selection
+from analysis.wording import leading, notes, radio, selection
 from analysis.wording.phrases import (
     counted,
     deadline,
@@ -57,7 +57,11 @@ def answer(results: Results) -> list[str]:
     if len(delays) > len(shown):
         lines.append(f"The other {len(delays) - len(shown)} deadlines are in tail.csv.")
     lines += _winners(results, ranked) if is_sweep else _thresholds(results, best)
-    lines += [*_better_policy(results, best), *_recordings(results, best)]
+    lines += [
+        *_counting(results, best),
+        *_better_policy(results, best),
+        *_recordings(results, best),
+    ]
     if results.info["slots_follow_channels"]:
         lines.append(sentence(notes.SLOTS_FOLLOW))
     return [*lines, *_of_ld(results, best)]
@@ -155,6 +159,34 @@ def _winners(results: Results, ranked: pd.DataFrame) -> Iterator[str]:
         results.policies["theta"].eq(0).groupby(results.policies["point"]).all().sum()
     ):
         yield f"At {unstable:,} of the {points:,} points the link cannot carry the traffic at all."
+
+
+def _counting(results: Results, best: pd.DataFrame) -> Iterator[str]:
+    """Such a packet's late share lies between P(delay > d) and P(delay > d − 1)."""
+    if not (opening := radio.counting(results.info["radio"])) or best.empty:
+        return
+    row = best.iloc[0]
+    curve = selection.rows_at(
+        results.curves, point=row["point"], policy=row["policy"], method=row["method"]
+    )
+    slots = results.info["radio"]["slots"]
+    earlier = curve[
+        (curve["d"] - math.floor(row["d_max"] * slots + 1e-9) / slots + 1).abs() < 1e-9
+    ]["probability"].tolist()
+    earlier = (
+        [1.0]
+        if row["d_max"] <= 1
+        else [row["probability"] ** (1 - 1 / row["d_max"])]
+        if row["method"] == "ld"
+        else earlier
+    )
+    if earlier and not results.info["sweep"]:
+        yield (
+            f"{opening}: at {_place(results, row)}, the share of those that are late lies between "
+            f"{short_share(row['probability'])} and {short_share(earlier[0])}."
+        )
+    else:
+        yield f"{opening}. To be safe for those, shorten d_max by one period."
 
 
 def _better_policy(results: Results, best: pd.DataFrame) -> Iterator[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 from analysis.methods import by_rank, method_named
 from analysis.results import Results
 from analysis.results.status import ROUGH, Flag, Status
-from analysis.wording import notes
+from analysis.wording import notes, selection
 
 _CASE = ["point", "d_max"]
 
@@ -42,6 +42,13 @@ def ranked(results: Results) -> pd.DataFrame:
     contradicted = leaders[_replay_leads(results, leaders)][_CASE]
     replayed = rows[rows["method"] == "replay"].merge(contradicted).assign(rank=-1)
     return _first(pd.concat([by_model, replayed])) if len(replayed) else by_model
+
+
+def method_to_believe(results: Results, point: int) -> str:
+    """For a figure of one point, which shows one method at all deadlines."""
+    if _replay_leads(results, selection.rows_at(results.accuracy, point=point)).any():
+        return "replay"
+    return selection.best_method(selection.rows_at(results.tail, point=point))
 
 
 def reach(results: Results) -> float:

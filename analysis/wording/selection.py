@@ -77,7 +77,11 @@ def values_text(values: Mapping[str, float | str]) -> str:
 
 
 def coinciding_policies(results: Results, point: int) -> list[list[str]]:
-    """The policies' names, grouped by their matrix at that point."""
+    """The policies' names, grouped by their matrix at that point. Those of several runs stay
+    apart.
+    """
+    if results.info.get("are_several"):
+        return [[name] for name in policy_names(results)]
     groups: dict[Policy, list[str]] = {}
     for name in policy_names(results):
         groups.setdefault(results.policy(name, point), []).append(name)
@@ -104,3 +108,16 @@ def spread_over(items: Sequence[_Item], most: int) -> list[_Item]:
     """Up to `most` items, the first and the last among them."""
     indices = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[index] for index in indices]
+
+
+def with_common_load(results: Results) -> pd.DataFrame:
+    """The policies, with the traffic over the most that any of them carries on the same link.
+
+    A policy's own load jumps to and fro along a sweep, as the policy changes.
+    """
+    rows = results.policies
+    if "common_load" in rows:
+        return rows
+    links = [rows[key] for key in results.info["sweep"] if key.startswith("link")]
+    most = rows["mean_service"].groupby(links or rows["point"] * 0).transform("max")
+    return rows.assign(common_load=rows["mean_arrivals"] / most)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.methods.outcome import Remark
-from analysis.readers.quantities import duration_text
+from analysis.readers.measures import measure_text
 from analysis.results.status import Flag, Status
 from analysis.wording import notes
 from analysis.wording.phrases import (
@@ -20,25 +20,26 @@ from analysis.wording.phrases import (
     source_of,
     times,
 )
+from analysis.wording.radio import counting
 from analysis.wording.selection import spread_over, values_text
 from analysis.wording.tables import Table, delay, laid_out, shortened
 
 _MOST_ANSWERS = 8
-_UNITS = {"link.sensing.snr": "dB", "link.sensing.sample_rate": "Hz"}
 _SCALE = (
     "arrivals.scale makes every batch larger, so the bursts grow with it. It is not a number of "
-    "independent users or calls: those burst at different times, so more of them would fit."
+    "independent users or calls: those burst at different times, so more of them would fit. "
+    "For those, solve for arrivals.sources."
 )
 
 
-def note(remarks: Iterable[Remark], key: str) -> str:
-    return "; ".join(_sentence(remark, key) for remark in remarks)
+def note(remarks: Iterable[Remark], key: str, unit: str) -> str:
+    return "; ".join(_sentence(remark, key, unit) for remark in remarks)
 
 
-def _sentence(remark: Remark, key: str) -> str:
+def _sentence(remark: Remark, key: str, unit: str) -> str:
     match remark:
         case {"status": Status.NO_VALUE}:
-            return _no_value(remark, key)
+            return _no_value(remark, key, unit)
         case {"status": Status.NO_CAUTIOUS_VALUE}:
             return (
                 "at the bad end of the fit's uncertainty, no value meets the target: record for "
@@ -49,17 +50,17 @@ def _sentence(remark: Remark, key: str) -> str:
         case {"status": Status.KEEP_POLICY, "at": at, "tail": tail, "policy": policy}:
             easier = "lighter loads" if key.startswith("arrivals") else "easier values"
             return (
-                f"{easier} need this same policy: at {key} = {_value(key, at)}, {policy} picks "
+                f"{easier} need this same policy: at {key} = {_value(unit, at)}, {policy} picks "
                 f"another one, which misses the target ({probability(tail)})"
             )
         case {"status": Status.UNEVEN, "at": at, "tail": tail}:
             return (
-                f"not every value beyond it will do: {key} = {_value(key, at)} misses the target "
+                f"not every value beyond it will do: {key} = {_value(unit, at)} misses the target "
                 f"({probability(tail)})"
             )
         case {"status": Status.BETTER_POLICY, "at": at}:
             return (
-                f"a better policy exists, which has room to spare at {key} = {_value(key, at)}: "
+                f"a better policy exists, which has room to spare at {key} = {_value(unit, at)}: "
                 "add lowest_tail to policies"
             )
         case {"status": Status.SHORT_RUN, "key": recording, "periods": periods}:
@@ -82,8 +83,8 @@ def _sentence(remark: Remark, key: str) -> str:
     return notes.note([remark], {})
 
 
-def _no_value(remark: Remark, key: str) -> str:
-    best, tail = f"{key} = {_value(key, remark['best'])}", remark["tail"]
+def _no_value(remark: Remark, key: str, unit: str) -> str:
+    best, tail = f"{key} = {_value(unit, remark['best'])}", remark["tail"]
     if remark["is_fixed_size"]:
         return "a given matrix fits one number of channels only: use a search"
     if not remark["is_stable"]:
@@ -109,23 +110,24 @@ def _no_value(remark: Remark, key: str) -> str:
     elif key == "link.channels" and remark["end"] == remark["slots"]:
         cause = f"and link.slots allows no more than {remark['slots']} channels"
     return (
-        f"no value as far as {_value(key, remark['end'])} meets this target: the nearest is "
+        f"no value as far as {_value(unit, remark['end'])} meets this target: the nearest is "
         f"{probability(tail)} at {best}, {cause}"
     )
 
 
-def _value(key: str, value: float, rounding: str | None = None) -> str:
+def _value(unit: str, value: float, rounding: str | None = None) -> str:
     """A limit is rounded toward the side that meets the target."""
     if rounding and value != float(f"{value:.5g}"):
         value = float(Context(4, rounding).create_decimal(Decimal(f"{value:.8g}")))
-    if key == "link.period":
-        return duration_text(float(f"{value:.5g}"))
-    text = f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e15 else number(value, 5)
-    return text + _UNITS.get(key, "")
+    return (
+        f"{value:.0f}"
+        if value % 1 == 0 and not unit and abs(value) < 1e15
+        else measure_text(value, unit, 5)
+    )
 
 
 def answer(
-    rows: pd.DataFrame, target: float, period: float | None, slots_follow: bool
+    rows: pd.DataFrame, target: float, period: float | None, radio: dict[str, Any]
 ) -> list[str]:
     key, swept = rows["key"].iloc[0], _swept(rows)
     cases = ["point"] if key in ("d_max", "buffer", "link.period") else ["point", "d_max"]
@@ -138,10 +140,15 @@ def answer(
     ]
     if len(groups) > _MOST_ANSWERS:
         lines.append(f"The other {len(groups) - _MOST_ANSWERS} cases are in the table.")
-    if key == "link.channels" and slots_follow:
+    if key == "link.channels" and "slots" in radio["defaults"]:
         lines.append(sentence(notes.SLOTS_FOLLOW))
-    if key == "link.slots":
+    if key in ("link.slots", "link.sensing_time") and not radio["has_bit_rate"]:
         lines.append(sentence(notes.SLOTS_SPEED_UP))
+    if (opening := counting(radio)) and key != "buffer":
+        lines.append(
+            f"{opening}. To be safe for those, "
+            f"{'add one period' if key == 'd_max' else 'shorten d_max by one period'}."
+        )
     return lines + [_SCALE] * (
         key == "arrivals.scale" and bool(rows[rows["is_answer"]]["value"].notna().any())
     )
@@ -153,6 +160,7 @@ def _of_one_case(
     answers = rows[rows["is_answer"]]
     is_most = answers["bound"].iloc[0] == "most"
     best = answers.sort_values("value", ascending=not is_most, kind="stable").iloc[0]
+    unit = best["unit"]
     key, conditions = best["key"], [f"at {place}"] * bool(place)
     if key not in ("d_max", "buffer"):
         own_period = best["value"] if key == "link.period" and best["value"] > 0 else period
@@ -172,7 +180,7 @@ def _of_one_case(
         if best["next_probability"] >= 0:
             text += (
                 f" The share is {probability(best['probability'])} there, and "
-                f"{probability(best['next_probability'])} at {_value(key, best['next_value'])}."
+                f"{probability(best['next_probability'])} at {_value(unit, best['next_value'])}."
             )
     if best["present_probability"] > 1.05 * target:
         text += (
@@ -182,7 +190,7 @@ def _of_one_case(
         )
     yield text
     if not math.isnan(best["cautious"]):
-        limit = _value(key, best["cautious"], ROUND_FLOOR if is_most else ROUND_CEILING)
+        limit = _value(unit, best["cautious"], ROUND_FLOOR if is_most else ROUND_CEILING)
         yield f"  The cautious value is {limit}, which holds at the bad end of the fit's intervals."
     if best["note"] and not math.isnan(best["value"]):
         yield f"  {sentence(best['note'])}"
@@ -192,7 +200,7 @@ def _of_one_case(
     if best["method"] == "replay" and len(model):
         yield (
             "  The recording disagrees with the model, which says "
-            f"{_value(key, model['value'].iloc[-1])}. "
+            f"{_value(unit, model['value'].iloc[-1])}. "
             "Believe the recording."
         )
     elif best["method"] == "ld":
@@ -203,15 +211,15 @@ def _of_one_case(
 
 
 def _claim(row: pd.Series, is_most: bool, period: float | None) -> str:
-    key, value = row["key"], row["value"]
+    key, value, unit = row["key"], row["value"], row["unit"]
     if key == "buffer":
         return f"the buffer needs room for {counted(value, 'packet')}"
     if key == "d_max":
         return (
             "the shortest deadline that can be promised is "
-            f"{deadline(float(_value(key, value, ROUND_CEILING)), period)}"
+            f"{deadline(float(_value(unit, value, ROUND_CEILING)), period)}"
         )
-    limit = _value(key, value, ROUND_FLOOR if is_most else ROUND_CEILING)
+    limit = _value(unit, value, ROUND_FLOOR if is_most else ROUND_CEILING)
     if key == "arrivals.scale":
         return (
             f"the link can carry {number(row['mean_arrivals'], 3)} packets a period: "
@@ -226,17 +234,17 @@ def title(key: str, target: float) -> str:
 
 
 def table(rows: pd.DataFrame, period: float | None) -> Table:
-    key = rows["key"].iloc[0]
+    key, unit = rows["key"].iloc[0], rows["unit"].iloc[0]
     columns: dict[str, Any] = {"policy": lambda row: row["policy"]}
     if key not in ("d_max", "buffer"):
         columns["D_max"] = lambda row: delay(row["d_max"], None if key == "link.period" else period)
     columns["method"] = lambda row: row["method"]
     columns["scale" if key == "arrivals.scale" else key] = lambda row: (
-        "none" if math.isnan(row["value"]) else _value(key, row["value"])
+        "none" if math.isnan(row["value"]) else _value(unit, row["value"])
     )
     if rows["cautious"].notna().any():
         columns["cautious"] = lambda row: (
-            "–" if math.isnan(row["cautious"]) else _value(key, row["cautious"])
+            "–" if math.isnan(row["cautious"]) else _value(unit, row["cautious"])
         )
     if key.startswith("arrivals"):
         columns["packets a period"] = lambda row: number(row["mean_arrivals"], 5)

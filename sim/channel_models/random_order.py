@@ -5,11 +5,12 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, xlog1py, xlogy
+from scipy.special import logsumexp, xlog1py, xlogy
 
 from sim.leaves import Leaves, leaves_of, possible_leaves
 from sim.link import Link
-from sim.numeric import Floats, Ints
+from sim.markov import binomial_pmf, log_choose
+from sim.numeric import Floats
 from sim.policy import Policy
 from sim.sensing import Sensing
 from sim.transition import Along, Transition
@@ -38,11 +39,11 @@ def _log_path(link: Link, sensed: int, idle: int) -> Floats:
     false_alarm, missed = link.sensing.false_alarm, link.sensing.missed_detection
     wrong = np.arange(idle + 1 if missed else 1)[:, None]
     alarms = np.arange(sensed - idle + 1 if false_alarm else 1)
-    errors = _log_choose(idle, wrong) + xlogy(wrong, missed) + xlog1py(idle - wrong, -false_alarm)
-    errors = errors + _log_choose(sensed - idle, alarms) + xlogy(alarms, false_alarm)
+    errors = log_choose(idle, wrong) + xlogy(wrong, missed) + xlog1py(idle - wrong, -false_alarm)
+    errors = errors + log_choose(sensed - idle, alarms) + xlogy(alarms, false_alarm)
     errors += xlog1py(sensed - idle - alarms, -missed)
     count, met = np.arange(link.channels + 1)[:, None], np.arange(sensed + 1)
-    drawn = _log_choose(link.channels - sensed, count - met) - _log_choose(link.channels, count)
+    drawn = log_choose(link.channels - sensed, count - met) - log_choose(link.channels, count)
     return logsumexp(drawn[:, idle - wrong + alarms] + errors, axis=2)
 
 
@@ -51,21 +52,10 @@ def _step(link: Link) -> Transition:
     channels = link.channels
     blocks = [
         [
-            np.convolve(_binomial(n, stays), _binomial(channels - n, turns))
+            np.convolve(binomial_pmf(n, stays), binomial_pmf(channels - n, turns))
             for n in range(channels + 1)
         ]
         for turns, stays in link.chance_of_idle()[:, :, 0]
     ]
     factors = (Along(link.spectrum.transition[None]), Along(np.array(blocks)))
     return Transition(link.spectrum.regimes * (channels + 1), factors)
-
-
-def _binomial(count: int, p: float) -> Floats:
-    hits = np.arange(count + 1)
-    pmf = np.exp(_log_choose(count, hits) + xlogy(hits, p) + xlog1py(count - hits, -p))
-    return pmf / pmf.sum()
-
-
-def _log_choose(count: int | Ints, chosen: Ints) -> Floats:
-    """−∞ where there is no way."""
-    return gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)

@@ -35,7 +35,12 @@ def cell_blocks(
     path: Path, texts: Iterable[str], layout: Layout, notices: list[str]
 ) -> Iterator[CellBlock]:
     """From blocks of whole lines. A last line that was cut off is dropped with a notice."""
-    places = [place for column in (layout.time, layout.amount) if column for place in column.cells]
+    places = [
+        place
+        for column in (layout.time, layout.amount, layout.sizes)
+        if column
+        for place in column.cells
+    ]
     places = list(dict.fromkeys([*places, *layout.others]))
     line, previous = layout.first_line, ""
     for index, text in enumerate(texts):

@@ -11,6 +11,7 @@ from analysis.readers.traffic.records import (
     USUAL_PACKET_BYTES,
     Reading,
     Records,
+    Sizes,
     TraceOptions,
     cut_into_packets,
 )
@@ -42,7 +43,9 @@ def read(file: Measurement, options: TraceOptions) -> Reading:
     order, size = times.argsort(kind="stable"), options.packet_size or USUAL_PACKET_BYTES
     records = Records(order + 1, times[order], cut_into_packets(sizes[order], size))
     return Reading(
-        f"ffprobe's list of {len(times):,} frames, cut into packets of {size} bytes", [records]
+        f"ffprobe's list of {len(times):,} frames, cut into packets of {size} bytes",
+        [records],
+        sizes=Sizes(size),
     )
 
 

@@ -11,6 +11,7 @@ from analysis.readers.traffic.records import (
     USUAL_PACKET_BYTES,
     Reading,
     Records,
+    Sizes,
     TraceOptions,
     cut_into_packets,
 )
@@ -52,7 +53,7 @@ def read(file: Measurement, options: TraceOptions) -> Reading:
         np.arange(count) + 1, np.arange(count) * interval, cut_into_packets(sizes[is_whole], size)
     )
     description = f"iperf3's report: the bytes of each {interval:g} s, cut into packets of {size}"
-    return Reading(description, [records], are_counts=True)
+    return Reading(description, [records], are_counts=True, sizes=Sizes(size))
 
 
 def _of_json(text: str) -> Iterator[_Interval]:

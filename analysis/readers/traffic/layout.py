@@ -28,6 +28,8 @@ class Layout:
     unit: float
     amount: Column | None
     packet_size: int | None
+    sizes: Column | None
+    """Of packets that stay as they are."""
     others: tuple[int, ...] = ()
     """The places of further cells that are needed."""
 
@@ -43,6 +45,7 @@ def detect_layout(file: Measurement, options: TraceOptions, is_capture: bool = F
     kind, time, amount = reader.kind_and_columns()
     is_whole = is_capture and not options.size_column and kind != "counts"
     packet_size = options.packet_size if is_whole else reader.packet_size(kind, amount)
+    sizes = None
     if kind != "counts" and not packet_size and options.count_column is None:
         if (
             amount
@@ -55,13 +58,16 @@ def detect_layout(file: Measurement, options: TraceOptions, is_capture: bool = F
                 f"{amount.sample.max():,.0f}; "
                 f"if it holds the bytes of frames, pass --size-column {amount.cells[0] + 1}"
             )
+        sizes = amount if amount and amount.role == "size" else None
         amount = None
     if time and time.decimal_comma is None:
         raise InputError(
             f"{path}, line {first_line}: the commas in {time} could mark decimals or "
             "thousands; save it with decimal points and no thousands separators"
         )
-    return Layout(table.separator, first_line, kind, time, reader.unit(time), amount, packet_size)
+    return Layout(
+        table.separator, first_line, kind, time, reader.unit(time), amount, packet_size, sizes
+    )
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from analysis.readers.measurement import Measurement
 from analysis.readers.traffic.endpoints import Choice, Ends
-from analysis.readers.traffic.records import Reading, Records, TraceOptions, cut_into_packets
+from analysis.readers.traffic.records import Reading, Records, Sizes, TraceOptions, cut_into_packets
 
 OPTIONS = ("host", "port", "direction", "packet_size")
 
@@ -36,11 +36,14 @@ def recognises(file: Measurement) -> bool:
 
 def read(file: Measurement, options: TraceOptions) -> Reading:
     frames = _Blocks() if file.start.startswith(_SECTION) else _Frames()
-    return Reading(f"a {frames.name} capture", _records(file, frames, options), is_clock=True)
+    seen = Sizes(options.packet_size)
+    return Reading(
+        f"a {frames.name} capture", _records(file, frames, options, seen), is_clock=True, sizes=seen
+    )
 
 
 def _records(
-    file: Measurement, frames: "_Frames | _Blocks", options: TraceOptions
+    file: Measurement, frames: "_Frames | _Blocks", options: TraceOptions, seen: Sizes
 ) -> Iterator[Records]:
     choice, rest, count, first = Choice(file, options), b"", 0, None
     for block in file.blocks():
@@ -71,7 +74,8 @@ def _records(
             kept = choice.keeps(
                 [_ends(kind, data[a:b]) for *_, kind, a, b in packets[: None if choice else 2000]]
             )
-            records = records[kept] if choice else records
+            records, sizes = (records[kept], sizes[kept]) if choice else (records, sizes)
+        seen.add(sizes)
         yield records
     if rest:
         file.notices.append(

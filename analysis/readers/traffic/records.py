@@ -1,7 +1,7 @@
 """What every traffic format is given, and what it gives back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,6 +51,25 @@ class Records:
         )
 
 
+@dataclass
+class Sizes:
+    """What is known of the packets' size, once the blocks have been read: that they were `cut` to,
+    or their sum.
+    """
+
+    cut: int | None = None
+    total: float = 0.0
+    packets: int = 0
+
+    def add(self, sizes: Floats) -> None:
+        known = sizes[(sizes > 0) & (sizes < 1e9)]
+        self.total, self.packets = self.total + float(known.sum()), self.packets + len(known)
+
+    @property
+    def usual(self) -> int | None:
+        return self.cut or (max(round(self.total / self.packets), 1) if self.packets else None)
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     """`blocks` hold packets, or if `are_counts` one row an interval. `is_clock` means dates or
@@ -61,6 +80,7 @@ class Reading:
     blocks: Iterable[Records]
     is_clock: bool = False
     are_counts: bool = False
+    sizes: Sizes = field(default_factory=Sizes)
 
 
 def cut_into_packets(sizes: Floats, packet_size: int) -> Floats:

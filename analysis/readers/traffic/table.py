@@ -15,6 +15,7 @@ from analysis.readers.traffic.layout import Layout, detect_layout
 from analysis.readers.traffic.records import (
     Reading,
     Records,
+    Sizes,
     TraceOptions,
     cut_into_packets,
     summed,
@@ -45,9 +46,17 @@ def read(file: Measurement, options: TraceOptions) -> Reading:
 def reading(file: Measurement, layout: Layout, options: TraceOptions, keeps: _Keeps) -> Reading:
     """`keeps` may choose among the rows of each block."""
     blocks = cell_blocks(file.path, file.texts(), layout, file.notices)
-    records = _records(file.path, blocks, layout, options, file.notices, keeps)
+    sizes = Sizes(layout.packet_size)
+
+    def keeps_and_measures(block: CellBlock) -> Bools | None:
+        kept = keeps(block)
+        if layout.sizes:
+            sizes.add(_values(block, layout.sizes, False)[slice(None) if kept is None else kept])
+        return kept
+
+    records = _records(file.path, blocks, layout, options, file.notices, keeps_and_measures)
     is_clock = bool(layout.time and layout.time.is_clock)
-    return Reading(_description(layout), [records], is_clock, layout.kind == "counts")
+    return Reading(_description(layout), [records], is_clock, layout.kind == "counts", sizes)
 
 
 def _records(

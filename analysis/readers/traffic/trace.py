@@ -39,12 +39,16 @@ _FOR_TABLES = ("kind", "unit", "time_column", "count_column", "size_column")
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`counts[t]` packets arrived in period t. `period` is in seconds."""
+    """`counts[t]` packets arrived in period t. `period` is in seconds.
+
+    `packet_size` is in bytes: what they were cut to, or their mean, if the file says.
+    """
 
     counts: Ints
     period: float
     description: str
     notices: list[str] = field(default_factory=list)
+    packet_size: int | None = None
 
 
 def read_trace(
@@ -80,4 +84,4 @@ def read_trace(
     description = (
         f"{file.container} of {reading.description}" if file.container else reading.description
     )
-    return Trace(counts, period, description, file.notices)
+    return Trace(counts, period, description, file.notices, reading.sizes.usual)

@@ -1,0 +1,115 @@
+"""`dsaq figure` and `dsaq table`: results for a paper."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from analysis.cli import terminal
+from analysis.cli.fitting import parsed
+from analysis.errors import InputError, quoted
+
+_Folders = Annotated[
+    list[Path], typer.Argument(metavar="DIR...", help="One result folder, or several.")
+]
+_Width = Annotated[
+    str,
+    typer.Option(metavar="SIZE", help="column (3.5in), page (7.16in), or a length such as 8cm."),
+]
+_Policies = Annotated[
+    list[str] | None, typer.Option("--policy", metavar="NAME", help="Show this policy. Repeatable.")
+]
+_Methods = Annotated[
+    list[str] | None, typer.Option("--method", metavar="NAME", help="Show this method. Repeatable.")
+]
+_Point = Annotated[
+    int | None, typer.Option(metavar="N", help="A point of the sweep, as in the tables.")
+]
+_Labels = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--label",
+        metavar="NAME=TEXT",
+        help="Rename a run, policy, method or key, or the axis x or y. Repeatable.",
+    ),
+]
+
+
+def figure(
+    folders: _Folders,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .pdf, .svg or .png.")],
+    kind: Annotated[
+        str,
+        typer.Option("--kind", metavar="KIND", help="delay_tail, sweep_curves, policy_matrix, …"),
+    ] = "delay_tail",
+    width: _Width = "column",
+    height: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="A length. Default: to suit.")
+    ] = None,
+    policies: _Policies = None,
+    methods: _Methods = None,
+    point: _Point = None,
+    d_max: Annotated[
+        str | None, typer.Option(metavar="D", help="A sweep's deadline, in periods.")
+    ] = None,
+    x: Annotated[
+        str,
+        typer.Option("--x", metavar="WHAT", help="time for a delay; load or offered for a sweep."),
+    ] = "",
+    labels: _Labels = None,
+    math: Annotated[
+        bool, typer.Option("--math", help="Read $…$ in labels as mathematics.")
+    ] = False,
+) -> None:
+    """Draw one panel at its printed size, for a journal."""
+    from analysis.readers.quantities import number
+    from analysis.report import save_figure
+
+    shows = save_figure(
+        folders,
+        out,
+        kind.lower(),
+        width=width,
+        height=height,
+        policies=policies or (),
+        methods=methods or (),
+        point=point,
+        d_max=parsed("--d-max", number, d_max) if d_max else None,
+        x=x.lower(),
+        labels=_renamed(labels),
+        math=math,
+    )
+    terminal.say(f"Wrote {out}. For its caption: {shows}")
+
+
+def table(
+    folders: _Folders,
+    format: Annotated[
+        str, typer.Option("--format", metavar="FORMAT", help="latex or markdown.")
+    ] = "latex",
+    width: _Width = "column",
+    policies: _Policies = None,
+    methods: _Methods = None,
+    point: _Point = None,
+    labels: _Labels = None,
+) -> None:
+    """Print the table of late shares, ready to paste into a paper."""
+    from analysis import report
+
+    options = {"policies": policies or (), "methods": methods or ()}
+    print(
+        report.table(
+            folders, format.lower(), width=width, point=point, labels=_renamed(labels), **options
+        ),
+        end="",
+    )
+
+
+def _renamed(labels: list[str] | None) -> dict[str, str]:
+    for label in (label for label in labels or () if "=" not in label[1:]):
+        raise InputError(
+            f"--label {quoted(label)}: write NAME=TEXT, as in --label optimal=Proposed"
+        )
+    return {
+        label[: label.index("=", 1)]: label[label.index("=", 1) + 1 :] for label in labels or ()
+    }

@@ -1,0 +1,105 @@
+"""The system that is being solved, in the user's own units."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from analysis.readers.data_units import rate_text
+from analysis.wording.phrases import counted, number, time_text
+from analysis.wording.selection import values_text
+
+_BATCHES = {
+    "constant": (
+        "each source sends evenly while it is on, as a codec does. Packets at random times "
+        "(batch: poisson) are late more often"
+    ),
+    "poisson": (
+        "packets come at random times. Sources that send evenly, as a codec does (batch: "
+        "constant), are late less often"
+    ),
+    "fluid": "packets come perfectly evenly, which is the best case",
+}
+
+
+def title(radio: dict[str, Any]) -> str:
+    return "The radio" + (f", at {values_text(radio['at'])}" if radio["at"] else "")
+
+
+def lines(radio: dict[str, Any]) -> list[str]:
+    return [" ".join(_link(radio)), _traffic(radio), *_assumptions(radio)]
+
+
+def _rate(radio: dict[str, Any], packets: float) -> str:
+    """Of so many packets a period."""
+    each = f"{number(packets, 3 if packets < 1000 else 6)} packets a period"
+    if not radio["period"] or not packets:
+        return each
+    if radio["packet_bits"]:
+        return f"{rate_text(packets * radio['packet_bits'] / radio['period'], 3, ' ')} ({each})"
+    return (
+        f"{packets / radio['period']:,.{0 if packets > 100 * radio['period'] else 3}f} packets a "
+        f"second ({each})"
+    )
+
+
+def _link(radio: dict[str, Any]) -> Iterator[str]:
+    shares = " to ".join(dict.fromkeys(f"{100 * share:.3g}%" for share in radio["p_idle"]))
+    spells = [f"in {radio['regimes']} regimes"] * (radio["regimes"] > 1) + ["with memory"] * radio[
+        "has_memory"
+    ]
+    yield (
+        f"{counted(radio['channels'], 'channel')}, idle {shares} of the "
+        f"time{''.join(f', {each}' for each in spells)}."
+    )
+    period, slots = radio["period"], radio["slots"]
+    if period:
+        slot, whole = time_text(1 / slots, period), time_text(1, period)
+        yield f"Sensing one takes {slot}, one of the {slots:,} slots in a period of {whole}."
+    else:
+        yield f"Sensing one takes one of the {slots:,} slots in a period."
+    if any(radio["errors"]):
+        alarms, misses = (f"{100 * chance:.3g}%" for chance in radio["errors"])
+        yield f"{alarms} of idle channels read busy, and {misses} of busy ones read idle."
+    each = f"{counted(float(number(radio['packets_per_slot'])), 'packet')} a slot"
+    if period and radio["packet_bits"]:
+        rate = radio["packets_per_slot"] * slots * radio["packet_bits"] / period
+        each = f"{rate_text(rate, 3, ' ')} ({each})"
+    yield f"An idle channel carries {each}."
+
+
+def _traffic(radio: dict[str, Any]) -> str:
+    who = (
+        f"The {counted(radio['sources'], 'source')} offer"
+        if (radio["sources"] or 0) > 1
+        else "The traffic offers"
+    )
+    return (
+        f"{who} {_rate(radio, radio['offered'])} on average, and the link can carry "
+        f"{_rate(radio, radio['carried'])}."
+    )
+
+
+def _assumptions(radio: dict[str, Any]) -> Iterator[str]:
+    is_in_units = radio["period"] and radio["packet_bits"]
+    names = {
+        "slots": ("The sensing time", "link.sensing_time" if radio["period"] else "link.slots"),
+        "packets_per_slot": (
+            "The channel's rate",
+            "link.bit_rate" if is_in_units else "link.packets_per_slot",
+        ),
+    }
+    for what, key in map(names.__getitem__, radio["defaults"]):
+        yield f"{what} is a default, not your radio's: set {key}."
+    if radio["sources"]:
+        yield f"With batch: {radio['batch']}, {_BATCHES[radio['batch']]}."
+
+
+def counting(radio: dict[str, Any]) -> str:
+    """Where packets are really made at any time, how their delay is counted."""
+    if not radio.get("is_timed"):
+        return ""
+    period = f" ({time_text(1, radio['period'])})" if radio["period"] else ""
+    return (
+        "Delay is counted from the start of a period. A packet that is made in between waits "
+        "up to one "
+        f"period{period} more"
+    )
