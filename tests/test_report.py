@@ -89,7 +89,7 @@ def test_the_page_in_a_browser_at_desktop_and_phone_width(folder):
             page.on(event, lambda problem: problems.append(problem))
         page.goto((folder / "report.html").as_uri())
         assert page.locator("h1").inner_text() == NAME
-        assert page.locator("h2").first.inner_text() == "The answer"
+        assert page.locator("h2").all_inner_texts()[:2] == ["The radio", "The answer"]
         assert set(HOSTILE) <= set(page.locator("td").all_inner_texts())
         assert page.locator("script").count() == 0
         for width in (1280, 360):
@@ -112,7 +112,7 @@ def test_the_tail_figure_draws_the_tables_numbers_down_to_the_deepest_delay():
     )
     ax = report.delay_tail(results, Figure().add_subplot())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels[:-1] == ["exact", "rare", "fast, 95% band", "LD"]
+    assert labels[:-1] == ["exact", "rare", "fast, 95% band", "LD", "too few late packets"]
     exact = rows_at(results.tail, policy="optimal", method="exact", d_max=10)["probability"].item()
     assert dict(ax.lines[0].get_xydata())[10] == exact
     assert ax.get_yscale() == "log" and ax.get_ylim()[0] < exact

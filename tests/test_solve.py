@@ -215,7 +215,7 @@ def test_a_replay_that_parts_from_the_model_leads(dsaq):
     first = dsaq("capacity", "c.yaml", "--target", "1e-3", "--json").json[0]
     assert (first["method"], first["scale"], first["is_answer"]) == ("replay", None, True)
     printed = dsaq("capacity", "c.yaml", "--target", "1e-3").out
-    assert "in a replay of the recording, no load meets" in printed.splitlines()[1]
+    assert "in a replay of the recording, no load meets" in printed.split("\n\n")[1].splitlines()[1]
     row = answer("c.yaml", "d_max", 1e-2)
     assert row.method == "replay"
     assert (
@@ -229,7 +229,7 @@ def test_a_replay_that_parts_from_the_model_leads(dsaq):
 @pytest.mark.usefixtures("persistent", "no_figures")
 def test_a_run_leads_with_the_replay_too(dsaq):
     printed = dsaq("run", "c.yaml", "--set", "methods=[ld, exact, replay]").out
-    assert "in a replay of the recording" in printed.splitlines()[1]
+    assert "in a replay of the recording" in printed.split("\n\n")[1].splitlines()[1]
     assert "The recording disagrees with the model" in printed and "link.trace" in printed
     assert "within its interval" not in Path("results/c/accuracy.csv").read_text()
     assert "not been checked against link.trace" in dsaq("run", "c.yaml", "--overwrite").out

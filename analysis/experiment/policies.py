@@ -11,6 +11,7 @@ from analysis.config.radio import radio_of
 from analysis.methods import METHODS
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.rating import rate
+from analysis.optimize import throughput
 from analysis.optimize.deadline import CLEARLY_LOWER, probe
 from analysis.optimize.search import traits_of
 from analysis.theory import Exponent
@@ -77,8 +78,13 @@ def jobs_of(plan: Plan, policies: RatedPolicies) -> Jobs:
 
 
 def first_radio(plan: Plan, policies: RatedPolicies) -> dict[str, Any]:
-    """At the first point, with the most that any listed policy carries."""
-    return radio_of(plan.systems[0], max(rated.mean_service for rated in policies[0].values()))
+    """At the first point, with the most that the link carries.
+
+    With memory that would take a search, so the listed policies stand in.
+    """
+    point, rated = plan.points[0], list(policies[0].values())
+    rated += [] if point.link.has_memory else [rate(point, throughput(point.link))]
+    return radio_of(plan.systems[0], max(each.mean_service for each in rated))
 
 
 def distinct(jobs: Jobs) -> list[Job]:

@@ -166,6 +166,8 @@ def _look_for_a_better_policy(answers: list[Solution]) -> None:
         if best.value is not None
         else next((r["best"] for r in best.remarks if "best" in r), None)
     )
+    if any(each["status"] == Status.ANY_VALUE for each in best.remarks):
+        return
     if value is None or best.method != "exact" or beyond_theory(trials.point(value).link):
         return
     point, d = trials.point(value), trials.deadline(value, best.d)

@@ -28,7 +28,6 @@ from analysis.progress import step
 from analysis.readers.quantities import seconds
 from analysis.results.status import Status
 from analysis.theory import ExactDelay, OutOfReachError, ld_exponent, rare_tail
-from analysis.theory.exact import seconds_to_solve
 from analysis.theory.rare import rare_backlog_tail
 from sim import DelayLog, ModelError, Policy, service_law
 from sim.places import LEVELS
@@ -192,12 +191,9 @@ class Trials:
 
     def _new_exact(self, point: Point, policy: Policy) -> ExactDelay | None:
         service = service_law(point.link, policy)
-        if (service.states > 1 or point.link.parts > 1) and seconds_to_solve(
-            point.arrivals, service
-        ) > _MOST_SECONDS:
-            raise OutOfReachError("exact is too slow for a search on this link", instead="rare")
+        is_plain = service.states == point.link.parts == 1
         try:
-            return ExactDelay(point.arrivals, service)
+            return ExactDelay(point.arrivals, service, math.inf if is_plain else _MOST_SECONDS)
         except OutOfReachError as error:
             if error.status == Status.UNSTABLE:
                 return None

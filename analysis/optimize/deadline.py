@@ -27,10 +27,11 @@ class Tails:
     def __init__(self, link: Link, arrivals: Arrivals, delays: Sequence[float]) -> None:
         self.link, self.arrivals, self.delays = link, arrivals, delays
         self.solved: dict[Policy, list[float]] = {}
-        self.most, self.is_quiet = math.inf, True
+        self.most, self._longest, self.is_quiet = math.inf, math.inf, True
 
     def limit(self, policy: Policy, seconds: float, tries: float) -> None:
-        """To the policies like this one that fit into nominal `seconds`."""
+        """To the policies like this one that fit into nominal `seconds`. None may take them all."""
+        self._longest = seconds
         self.most = min(
             seconds / seconds_to_solve(self.arrivals, service_law(self.link, policy)), tries
         )
@@ -38,7 +39,7 @@ class Tails:
     def of(self, policy: Policy) -> list[float]:
         if policy not in self.solved:
             try:
-                delay = ExactDelay(self.arrivals, service_law(self.link, policy))
+                delay = ExactDelay(self.arrivals, service_law(self.link, policy), self._longest)
                 self.solved[policy] = [delay.tail(d) for d in reversed(self.delays)][::-1]
             except OutOfReachError:
                 if not self.solved:

@@ -224,10 +224,12 @@ def time_unit(period: float) -> tuple[str, float]:
 
 
 def delay_axis(ax: Axes, period: float | None, x: str) -> None:
-    """Against `x` "time" or "periods"; or by default periods, with the time along the top."""
+    """Against `x` "time" or "periods"; by default periods, and in our figures the time along the
+    top.
+    """
     unit, per_period = time_unit(period or 1)
     ax.set_xlabel(f"delay $d$ ({unit if x == 'time' else 'periods'})")
-    if period and not x:
+    if period and not x and _SETTING.get().is_ours:
         top = ax.secondary_xaxis(
             "top",
             functions=(lambda d: np.multiply(d, per_period), lambda t: np.divide(t, per_period)),

@@ -1,6 +1,6 @@
 """Figures against the delay d: the tail by each method, the policies side by side, LD's error.
 
-`x` is "periods" or "time". By default the axis is in periods, with the time along its top.
+`x` is "periods" or "time". By default the axis is in periods.
 """
 
 import math

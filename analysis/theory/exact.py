@@ -19,7 +19,10 @@ _MOST_LIMIT_WORK = 1e9
 _MOST_PLACES = 20_000
 _MULTIPLICATIONS_A_SECOND = 4e9
 _QUICK_LADDER = 3e9
-"""In multiplications. Up to here the ladder is taken without asking what iterating would cost."""
+"""In multiplications. The ladder keeps more digits, so below this only a far cheaper way wins."""
+_FAR_CHEAPER = 15
+_MOST_FOR_ONE_STATE = 1e11
+"""There `rare` does well, so a long iteration is not worth the wait."""
 
 
 class ExactDelay:
@@ -27,23 +30,29 @@ class ExactDelay:
 
     Q is the backlog that the batch finds, and C(d) the capacity of the first ⌊d·K⌋ slots. All
     delays are in periods. Raises `OutOfReachError` for an unstable or too large system, and for
-    one on which the solver's own check fails.
+    one on which the solver's own check fails, or that would take over a nominal `most_seconds`.
     """
 
-    def __init__(self, arrivals: Arrivals, service: ServiceLaw) -> None:
+    def __init__(
+        self, arrivals: Arrivals, service: ServiceLaw, most_seconds: float = math.inf
+    ) -> None:
         self.exponent = ld_exponent(arrivals, service)
         if self.exponent.theta == 0:
             raise OutOfReachError("the queue is unstable, so it has no steady state", "unstable")
         self._arrivals, self._service, self._slots = arrivals, service, service.link.slots
         self._walk = Walk(arrivals, service, self.exponent.theta)
-        self._backlog: AnyBacklog = _cheaper_way(self._walk)[1] or Backlog(self._walk)
+        cost, iterated = _cheaper_way(self._walk)
+        if most_seconds < cost / _MULTIPLICATIONS_A_SECOND < math.inf:
+            raise OutOfReachError("exact is too slow for a search on this link", instead="rare")
+        self._backlog: AnyBacklog = iterated or Backlog(self._walk)
         if not self.error <= self._backlog.most_error:
             raise OutOfReachError(
                 f"exact failed its own check (relative error {self.error:.0e})",
                 "failed_check",
                 instead="rare",
             )
-        lateness = ByDoubling if service.states == 1 else ByStepping
+        self._doubles = service.states == 1 and isinstance(self._backlog, Backlog)
+        lateness = ByDoubling if self._doubles else ByStepping
         self._lateness = lateness(self._walk, self._backlog)
         self._sums: dict[tuple[int, int], float] = {}
         self._tilted_tail: Floats = np.empty((1, 0))
@@ -60,7 +69,7 @@ class ExactDelay:
     def tail_in_slots(self, slots: int) -> float:
         """P(delay > `slots` slots)."""
         periods, rest = divmod(slots, self._slots)
-        summed = 16 if self._service.states == 1 else 64
+        summed = 16 if self._doubles else 64
         self._backlog.resolve(max(self.exponent.tail(min(periods, 2 * summed) + 1), FLOOR))
         while 2 * summed < periods and not self._is_geometric_from(summed, rest):
             summed *= 2
@@ -159,7 +168,7 @@ class ExactDelay:
 
     def _is_geometric_from(self, periods: int, rest: int) -> bool:
         """Whether the tail has settled into falling by e^{−θ*δ} a period, or has vanished."""
-        start, noise = self._sum(periods, rest), 10 * self.error * (self._service.states > 1)
+        start, noise = self._sum(periods, rest), 10 * self.error * (not self._doubles)
         for later in (periods, periods + 1):
             end, fall = self._sum(periods + later, rest), self.exponent.decay_rate * later
             allowed = max(1e-10, noise) * min(fall, 1)
@@ -177,9 +186,11 @@ def seconds_to_solve(arrivals: Arrivals, service: ServiceLaw) -> float:
 
 def _cheaper_way(walk: Walk) -> tuple[float, IteratedBacklog | None]:
     """Its cost, and the iteration if that is it."""
-    by_ladder = Backlog.cost(walk)
-    if walk.service.states > 1 and by_ladder > _QUICK_LADDER:
+    by_ladder, service = Backlog.cost(walk), walk.service
+    is_plain = service.states == service.link.parts == 1 and by_ladder < math.inf
+    if not is_plain and by_ladder > _QUICK_LADDER / _FAR_CHEAPER:
         iterated = IteratedBacklog(walk)
-        if iterated.cost() < by_ladder:
+        most = by_ladder / (1 if by_ladder > _QUICK_LADDER else _FAR_CHEAPER)
+        if iterated.cost() < (most if service.states > 1 else min(most, _MOST_FOR_ONE_STATE)):
             return iterated.cost(), iterated
     return by_ladder, None

@@ -18,9 +18,11 @@ from analysis.theory.perron import (
 from sim import Arrivals, OnOff, ServiceLaw
 from sim.batches import log_mean_exp
 from sim.numeric import ROUNDING, Floats, as_typed
-from sim.transition import Along, Transition
 
 __all__ = ["Exponent", "arrival_log_mgf", "ld_exponent", "service_log_mgf"]
+
+_TOO_FLAT = 1e-3
+"""Below this log-weight, only `log_perron` keeps the digits of a root so near 1."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class Exponent:
 def arrival_log_mgf(arrivals: Arrivals, theta: float) -> float:
     """Λ_A(θ) = log of the spectral radius of P·diag(E e^{θA}), for θ ≥ 0."""
     log_mgfs = np.array([batch.log_mgf(theta) for batch in arrivals.batches])
-    if isinstance(arrivals, OnOff) and arrivals.states > MOST_STATES_FOR_EIG and theta:
+    is_many = arrivals.states > MOST_STATES_FOR_EIG and log_mgfs.max() > _TOO_FLAT
+    if is_many and isinstance(arrivals, OnOff):
         return _of_many_sources(arrivals, log_mgfs)
     return log_perron(arrivals.transition, arrivals.stationary, log_mgfs)
 
@@ -65,10 +68,6 @@ def _of_many_sources(arrivals: OnOff, log_mgfs: Floats) -> float:
     """
     counts = arrivals.counts
     slope = float(np.min(log_mgfs[counts > 0] / counts[counts > 0]))
-    if log_mgfs.max() < 1:
-        return log_perron_of_large(
-            Transition(len(counts), (Along(arrivals.transition[None]),)), log_mgfs
-        )
     log_root, log_ratio = arrivals.tilted_source(slope)
     level, potential = arrivals.sources * log_root, log_ratio * counts
     if np.abs(log_mgfs - slope * counts).max() <= ROUNDING * log_mgfs.max():
@@ -76,7 +75,9 @@ def _of_many_sources(arrivals: OnOff, log_mgfs: Floats) -> float:
     with np.errstate(divide="ignore"):
         logs = np.log(arrivals.transition) + potential + (log_mgfs - potential - level)[:, None]
     top = float(logs.max())
-    return level + max(top + log_radius(np.exp(logs - top)), 0.0)
+    return level + max(
+        top + log_radius(np.exp(np.where(logs > top - 600, logs - top, -np.inf))), 0.0
+    )
 
 
 def service_log_mgf(service: ServiceLaw, theta: float) -> float:

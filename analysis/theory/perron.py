@@ -14,6 +14,7 @@ MOST_STATES_FOR_EIG = 48
 
 _KRYLOV_SIZE = 24
 _MOST_RESTARTS = 400
+_MOST_SHIFTS = 200
 _MOST_POLISHING_STEPS = 20_000
 _LEAST_LOG = -650
 
@@ -49,9 +50,20 @@ def log_perron_of_large(transition: Transition, log_weight: Floats) -> float:
 
 
 def log_radius(matrix: Floats) -> float:
-    """Of a large matrix that is well scaled."""
-    left = _arnoldi(lambda mass: mass @ matrix, np.ones(len(matrix)))
-    return math.log(max(float((left @ matrix).sum()), 1e-300))
+    """Of a large matrix whose right vector is not far from flat, by Noda's inverse iteration.
+
+    The ratios (M·v)/v bound the radius, and the largest is the next shift.
+    """
+    upper = math.inf
+    for _ in range(_MOST_SHIFTS):
+        ratios = matrix.sum(axis=1)
+        if not ratios.max() < upper * (1 - 1e-15) or np.ptp(ratios) < 1e-14 * ratios.max():
+            break
+        upper = float(ratios.max())
+        shifted = upper * (1 + 1e-14) * np.eye(len(matrix)) - matrix
+        vector = np.maximum(np.abs(np.linalg.solve(shifted, np.ones(len(matrix)))), 1e-3 / upper)
+        matrix = matrix * vector / vector[:, None]
+    return math.log(min(upper, ratios.max()))
 
 
 def log_reversed_vector(transition: Transition, stationary: Floats, log_weight: Floats) -> Floats:

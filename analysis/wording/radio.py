@@ -73,7 +73,7 @@ def _traffic(radio: dict[str, Any]) -> str:
         else "The traffic offers"
     )
     return (
-        f"{who} {_rate(radio, radio['offered'])} on average, and the link can carry "
+        f"{who} {_rate(radio, radio['offered'])} on average, and the link can carry up to "
         f"{_rate(radio, radio['carried'])}."
     )
 

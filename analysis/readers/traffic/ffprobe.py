@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def _positional(file: Measurement) -> np.ndarray:
     ):
         rows = [row for row in rows if "video" in row[:2]]
         file.notices.append("kept the video, and left out the audio")
-    text = pd.DataFrame(rows).fillna("")
+    text = pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))))
     numbers = text.apply(pd.to_numeric, errors="coerce").astype(float)
     varied = [c for c in text if numbers[c].nunique() > 1]
     times = [c for c in varied if text[c].str.fullmatch(r"-?\d+\.\d{6}").mean() > 0.5]
