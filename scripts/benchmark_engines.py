@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-import rivals
+import rival_simpy
 from measuring import LINK, PAPER, paper_arrivals, print_table, print_targets, run_dsaq
 
 from analysis.optimize import optimal
@@ -57,8 +57,8 @@ def engine(method: str, periods: float) -> Measured:
 def side_by_side() -> dict[str, Measured]:
     """The best of some rounds, taken in turns so that a busy spell of the machine hits all."""
     models = {
-        "Ciw": partial(rival, rivals.ciw_model, 2000),
-        "plain SimPy": partial(rival, rivals.plain_simpy, 40_000),
+        "Ciw": partial(rival, rival_simpy.ciw_model, 2000),
+        "plain SimPy": partial(rival, rival_simpy.plain_simpy, 40_000),
         "`simpy`": partial(engine, "simpy", 100_000),
         "`fast`": partial(engine, "fast", 1e8),
     }
@@ -79,7 +79,7 @@ def targets(found: dict[str, Measured], exact: float) -> Iterator[tuple[str, flo
         what = f"10 × the periods, `log_packets: {logs}`"
         yield f"{what}: time", long["wall"] / short["wall"], "≤", 11
         yield f"{what}: memory", long["memory"] / short["memory"], "≤", 1.1
-    sweep = "sweep.arrivals.scale={{from: 0.5, to: 2, steps: {}}}"
+    sweep = "sweep.arrival_simpy.scale={{from: 0.5, to: 2, steps: {}}}"
     few, many = (run("[ld, fast]", 1e4, sweep.format(points)) for points in (100, 1000))
     yield "1,000 sweep points / 100: time", many["wall"] / few["wall"], "≤", 11
     yield "`dsaq --help` (s)", min(run_dsaq("--help")[0] for _ in range(3)), "≤", 0.5

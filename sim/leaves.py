@@ -1,11 +1,12 @@
 """Where sensing ends: the leaves of a policy's decision graph, and the chance of each."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sim.compiled import kernel
-from sim.numeric import Bools, Floats, Ints
+from sim.numeric import Floats, Ints
 from sim.policy import Policy
 from sim.sensing import Sensing
 
@@ -28,7 +29,8 @@ def leaves_of(policy: Policy, p_idle: Floats, sensing: Sensing) -> Leaves:
     first = np.flatnonzero(usable == idle)
     rightly, wrongly = p_idle * (1 - sensing.false_alarm), (1 - p_idle) * sensing.missed_detection
     logs = np.full((len(p_idle), len(sensed)), -np.inf)
-    _walk(policy.matrix, rightly, wrongly, sensed[first], idle[first], first, logs)
+    here = np.empty((policy.channels + 2, 2 + policy.channels * (len(sensed) > len(first))))
+    _walk(policy.channels, rightly, wrongly, sensed[first], idle[first], first, here, logs)
     return Leaves(sensed, idle, usable, logs)
 
 
@@ -50,21 +52,28 @@ def work_of(channels: int, sensing: Sensing) -> float:
 
 
 @kernel
+def _log_sum(one: float, other: float) -> float:
+    larger, smaller = (one, other) if one > other else (other, one)
+    return larger if smaller == -math.inf else larger + math.log1p(math.exp(smaller - larger))
+
+
+@kernel
 def _walk(
-    stops: Bools,
+    channels: int,
     rightly: Floats,
     wrongly: Floats,
     sensed: Ints,
     idle: Ints,
     first: Ints,
+    here: Floats,
     logs: Floats,
 ) -> None:
     """`here[s, b]` is log P(s idle readings, b of them wrong). Node n has leaf `first[n]`."""
-    channels = len(stops)
-    most_wrong = channels if logs.shape[1] > len(first) else 0
-    here = np.empty((channels + 2, most_wrong + 2))
+    most_wrong = here.shape[1] - 2
     for x in range(len(logs)):
-        here[:] = -np.inf
+        for s in range(channels + 2):
+            for b in range(most_wrong + 2):
+                here[s, b] = -np.inf
         here[0, 0], node = 0.0, 0
         for k in range(sensed[-1] + 1):
             while node < len(first) and sensed[node] == k:
@@ -78,8 +87,8 @@ def _walk(
             for s in range(k, -1, -1):
                 for b in range(min(s, most_wrong) + 1):
                     if here[s, b] > -np.inf:
-                        here[s + 1, b] = np.logaddexp(here[s, b] + log_right, here[s + 1, b])
+                        here[s + 1, b] = _log_sum(here[s, b] + log_right, here[s + 1, b])
                         if wrong:
-                            onward = np.logaddexp(here[s, b] + log_wrong, here[s + 1, b + 1])
+                            onward = _log_sum(here[s, b] + log_wrong, here[s + 1, b + 1])
                             here[s + 1, b + 1] = onward
                         here[s, b] += log_busy

@@ -6,6 +6,7 @@ import numpy as np
 
 from sim.delays import DelayLog, Recorder, tell_periods
 from sim.places import PlaceCounter
+from sim.progress import step
 from sim.scenario import Scenario
 
 _ROWS_PER_BLOCK = 16_384
@@ -51,7 +52,8 @@ class Logbook:
     def _flush(self) -> None:
         rows = np.array(self._period_rows, dtype=np.int64).reshape(-1, 6)
         _, arrivals, *_, backlogs = rows[rows[:, 0] >= self._warmup].T
-        self._places.add(backlogs.copy(), arrivals.astype(np.int32))
+        self._places.add(backlogs.copy(), arrivals.copy())
+        step("Periods simulated", self._period, 0)
         if self._recorder and self._period_rows:
             tell_periods(self._recorder, *rows.T)
         if self._recorder and self._packet_rows:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
+from sim.compiled import kernel
 from sim.errors import ModelError
 from sim.numeric import Floats, Ints, as_typed, non_negative, sums_to_one, sums_to_one_as_typed
 
@@ -127,14 +128,27 @@ def stationary_law(transition: Floats) -> Floats:
 def visits(stay: Floats, leave: Floats) -> Floats:
     """(I − stay)⁻¹ without subtraction, as in GTH; `leave` is what each row lacks of 1."""
     size = len(stay)
-    table = np.hstack([stay, leave[:, None], np.eye(size)])
-    for pivot in range(size):
-        table[pivot, pivot] = 0
-        table[pivot] /= max(table[pivot, : size + 1].sum(), _TINY)
-        column = table[:, pivot].copy()
-        table[:, pivot] = 0
-        table += np.outer(column, table[pivot])
+    table = np.zeros((size, 2 * size + 1))
+    table[:, :size], table[:, size] = stay, leave
+    _eliminate(table)
     return table[:, size + 1 :]
+
+
+@kernel
+def _eliminate(table: Floats) -> None:
+    size, width = table.shape
+    for pivot in range(size):
+        own, total = table[pivot], 0.0
+        own[pivot], own[size + 1 + pivot] = 0.0, 1.0
+        for column in range(size + 1):
+            total += own[column]
+        for column in range(width):
+            own[column] /= total if total > _TINY else _TINY
+        for index in range(size):
+            row = table[index]
+            share, row[pivot] = row[pivot], 0.0
+            for column in range(width):
+                row[column] += share * own[column]
 
 
 def binomial_pmf(count: int, p: float) -> Floats:

@@ -59,7 +59,8 @@ def whole_slots(periods: float, slots: int) -> int:
     """⌊periods · slots⌋, where 0.3 periods of 10 slots is 3 slots."""
     if not 0 <= periods < math.inf:
         raise ModelError(f"a delay must be a finite number of periods, 0 or more, not {periods}")
-    return math.floor(snap(as_typed(periods) * slots))
+    count = float(as_typed(periods)) * slots
+    return round(count) if abs(count - round(count)) <= ROUNDING * count else math.floor(count)
 
 
 def whole_number(value: Any, field: str, least: int, most: int) -> int:

@@ -22,8 +22,9 @@ class PlaceCounter:
     def __init__(self) -> None:
         self._ends, self._excess = np.zeros((2, len(LEVELS)), dtype=np.int64)
 
-    def add(self, backlogs: np.ndarray, batches: np.ndarray) -> None:
-        _count(LEVELS, backlogs, batches, self._ends, self._excess)
+    def add(self, backlogs: np.ndarray, batches: np.ndarray, times: Ints | None = None) -> None:
+        times = np.ones(len(batches), dtype=np.int64) if times is None else times
+        _count(LEVELS, backlogs, batches, times, self._ends, self._excess)
 
     def beyond(self) -> Ints:
         """The packets whose place lay beyond each level, up to the last level that has any."""
@@ -37,16 +38,22 @@ def _count(
     levels: np.ndarray,
     backlogs: np.ndarray,
     batches: np.ndarray,
+    times: Ints,
     ends: np.ndarray,
     excess: np.ndarray,
 ) -> None:
     for t in range(len(batches)):
         low, high = backlogs[t], backlogs[t] + batches[t]
         if high < _ALL_UP_TO:
-            ends[np.uint64(low)] -= 1
-            ends[np.uint64(high)] += 1
+            ends[np.uint64(low)] -= times[t]
+            ends[np.uint64(high)] += times[t]
         else:
-            for end, sign in ((low, -1), (high, 1)):
-                level = np.searchsorted(levels, end, side="right") - 1
+            for end, sign in ((low, -times[t]), (high, times[t])):
+                level, doublings = end, 0
+                if end >= _ALL_UP_TO:
+                    while end >> doublings >= 2 * _ALL_UP_TO:
+                        doublings += 1
+                    within = ((end >> doublings) - _ALL_UP_TO) // (_ALL_UP_TO // _PER_DOUBLING)
+                    level = _ALL_UP_TO + doublings * _PER_DOUBLING + within
                 ends[level] += sign
                 excess[level] += sign * (end - levels[level])

@@ -1,7 +1,7 @@
 """What a policy gets out of a link: a chain of service states, with a law of leaves in each."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class ServiceLaw:
 
     @cached_property
     def stationary(self) -> Floats:
-        return stationary_law(self.transition.matrix)
+        return stationary_law(self.transition.matrix) if self.states > 1 else np.ones(1)
 
     @cached_property
     def given(self) -> Floats:
@@ -84,7 +84,11 @@ class ServiceLaw:
 
     def parts_within(self, slots: int | None = None) -> Ints:
         """The parts of a packet that each leaf can send in the period, or its first `slots`."""
-        return capacity(self.rate, self.sensed, self.link.slots if slots is None else slots)
+        return self._whole_period if slots is None else capacity(self.rate, self.sensed, slots)
+
+    @cached_property
+    def _whole_period(self) -> Ints:
+        return capacity(self.rate, self.sensed, self.link.slots)
 
     def capacity_within(self, slots: int) -> np.ndarray:
         """The same in packets: whole numbers, unless a rate is not."""
@@ -111,6 +115,11 @@ class ServiceLaw:
 
 def service_law(link: Link, policy: Policy) -> ServiceLaw:
     """The service under `policy`. Raises `OutOfReachError` if the link can only be simulated."""
+    is_small = link.spectrum.regimes == 1 and not link.has_memory and link.channels <= 100
+    return (_remembered if is_small else _service_law)(link, policy)
+
+
+def _service_law(link: Link, policy: Policy) -> ServiceLaw:
     policy.check_fits(link)
     transition, leaves = model_of(link).chain(link, policy)
     # Transient states would distort θ*, and which they are can depend on the policy.
@@ -127,6 +136,9 @@ def service_law(link: Link, policy: Policy) -> ServiceLaw:
     logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
     chain = transition.within(kept)
     return ServiceLaw(link, sensed, idle, logs, usable=usable, rate=rate, transition=chain)
+
+
+_remembered = lru_cache(maxsize=32)(_service_law)
 
 
 def can_send(link: Link, policy: Policy) -> bool:

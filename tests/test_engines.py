@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from rivals import ciw_delays
+from rival_simpy import ciw_delays
 from systems import Case, Detail, arrival_chains, errors_in_standard_errors, links, policies
 
 from sim import Arrivals, DelayLog, Link, ModelError, Policy, Scenario, fast, simpy_model

@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 from systems import Case
 
-from analysis.methods.statistics import tail_estimates
+from analysis.methods.statistics import estimates_from, late_counts
 from analysis.wording import notes
 from sim import DelayLog, Scenario, fast
+
+
+def tail_estimates(logs, delays):
+    packets = np.array([log.packets for log in logs])
+    return estimates_from(late_counts(logs, delays), packets, delays)
 
 
 def estimate(*runs):

@@ -10,6 +10,7 @@ import sys
 import threading
 
 from analysis.cli.commands import app
+from analysis.cli.spelling import SPELT_OUT
 from analysis.cli.terminal import NoticeHandler, notice
 from analysis.errors import InputError, RunError
 
@@ -20,10 +21,12 @@ def main() -> None:
     """Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # θ must not break a legacy terminal
+            stream.reconfigure(errors=SPELT_OUT)
     logging.getLogger("dsaq").addHandler(NoticeHandler())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _keep_interrupt
+    os.environ["MPLBACKEND"] = "agg"  # a notebook passes its own on
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads that would only be idled
     # Importing the numerical libraries makes a million objects, none of them garbage.
     gc.set_threshold(100_000)
     try:

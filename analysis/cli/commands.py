@@ -4,6 +4,7 @@ Each imports what it needs when it runs, so that `--help` answers at once.
 """
 
 import json
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from analysis.config.plan import Plan
+    from analysis.results import Results
 
 app = typer.Typer(
     add_completion=False,
@@ -94,7 +96,8 @@ def optimize(config: _Config, overrides: _Set = None, as_json: _Json = False) ->
     from analysis.experiment.tables import policies_table
 
     plan = _plan(config, overrides)
-    policies = Runner().policies(plan)
+    with terminal.progress_bar() as progress:
+        policies = Runner(progress=progress, may_fork=True).policies(plan)
     if as_json:
         terminal.show_json(policies_table(plan, policies))
     else:
@@ -115,7 +118,10 @@ def run(
     ] = None,
     overrides: _Set = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace another experiment's results in DIR.")
+        bool,
+        typer.Option(
+            "--overwrite", help="Replace another experiment's results in DIR, or mend its files."
+        ),
     ] = False,
 ) -> None:
     """Run the experiment, or carry on with it; write its tables, figures and report."""
@@ -127,11 +133,17 @@ def run(
     folder = out or Path("results", slug(plan.name))
     try:
         with terminal.progress_bar() as progress:
-            results = Runner(workers, scheduler, progress).into(folder, plan, overwrite)
+
+            def announce(results: "Results") -> None:
+                progress("", 0, 0)
+                views.show_results(results)
+
+            runner = Runner(workers, scheduler, progress, announce, may_fork=True)
+            seed = runner.into(folder, plan, overwrite).info["seed"]
     except KeyboardInterrupt:
         terminal.notice("interrupted; finished work is kept, and the same command carries on")
         raise
-    views.show_results(results, folder)
+    terminal.say(f"Seed {seed}. Tables, figures and report.html are in {folder}")
 
 
 @app.command()
@@ -175,8 +187,10 @@ app.command()(publishing.table)
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Redraw the figures and the report from stored results."""
     from analysis.report.page import redraw
+    from analysis.workers.pool import LocalPool
 
-    redraw(folder)
+    with closing(LocalPool(None, may_fork=True)) as pool:
+        redraw(folder, pool if pool.is_at_hand else None)
     terminal.say(f"Redrew {folder / 'report.html'} and the figures beside it.")
 
 
@@ -203,11 +217,10 @@ def _solved(
 ) -> "pd.DataFrame":
     from analysis.cli import views
     from analysis.experiment.solve import solutions
-    from analysis.progress import steps_to
     from analysis.readers.quantities import number
 
     share, plan = parsed("--target", number, target), _plan(config, overrides)
-    with terminal.progress_bar() as progress, steps_to(progress):
+    with terminal.progress_bar():
         rows = solutions(plan, share, key)
     if not is_quiet:
         views.show_solutions(plan, rows, share)

@@ -9,7 +9,6 @@ import typer
 
 from analysis.cli import terminal
 from analysis.errors import InputError
-from analysis.progress import steps_to
 
 fit_app = typer.Typer(
     help="Turn a traffic trace or a spectrum sweep into a config section.",
@@ -115,7 +114,7 @@ def traffic(
         overlay,
         trust_times,
     )
-    with terminal.progress_bar() as progress, steps_to(progress):
+    with terminal.progress_bar():
         trace = read_trace(file, parsed("--period", seconds, period), options)
         fit = fit_traffic(trace.counts, states)
     sections.write_traffic(output, trace, fit)
@@ -156,7 +155,7 @@ def spectrum(
 
     output = sections.Output(file, out, sections.SPECTRUM_TABLES)
     output.check(overwrite)
-    with terminal.progress_bar() as progress, steps_to(progress):
+    with terminal.progress_bar():
         fit = fit_spectrum(
             file,
             parsed("--channel-width", quantities.hertz, channel_width) if channel_width else None,

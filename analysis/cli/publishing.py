@@ -1,5 +1,7 @@
 """`dsaq figure` and `dsaq table`: results for a paper."""
 
+import io
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -96,6 +98,8 @@ def table(
     """Print the table of late shares, ready to paste into a paper."""
     from analysis import report
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # what LaTeX and Markdown files are read as
     options = {"policies": policies or (), "methods": methods or ()}
     print(
         report.table(

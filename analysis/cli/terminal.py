@@ -3,6 +3,8 @@
 import json
 import logging
 import math
+import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -18,19 +20,32 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from analysis.cli.spelling import as_shown
+
 if TYPE_CHECKING:
     import pandas as pd
 
     from analysis.wording.tables import Table
 
+_Column = tuple[str, ...]
+"""Its heading, and then its cells."""
+
 _UNLIMITED_WIDTH = 10_000
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_FRAMES = 10, 0.1
+_LABELS = ("policy", "D_max", "method")
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """The reader has gone, as `head` does. The work goes on, unheard."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+        self._buffer.clear()
 
 
 def _console(stderr: bool = False) -> Console:
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
     width = None if is_terminal else _UNLIMITED_WIDTH
-    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+    return _Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
 @cache
@@ -71,28 +86,55 @@ def scrolls() -> bool:
 def show_table(table: "Table") -> None:
     if not table.rows:
         return
-    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, width in zip(*_fitted(table, _console().width), strict=True):
-        grid.add_column(Text(name), width=width, overflow="fold")
-    for row in table.rows:
-        grid.add_row(*map(Text, row))
+    console = _console()
+    cells = [
+        [as_shown(cell, sys.stdout.encoding) for cell in row] for row in (table.header, *table.rows)
+    ]
     say(table.title, "bold")
-    _console().print(grid)
+    for index, columns in enumerate(_in_pieces(list(zip(*cells, strict=True)), console.width)):
+        grid = RichTable(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+        )
+        for name, width in zip(*_fitted(columns, console.width), strict=True):
+            grid.add_column(Text(name), width=width, overflow="fold")
+        for row in list(zip(*columns, strict=True))[1:]:
+            grid.add_row(*map(Text, row))
+        console.print(Padding(grid, (index > 0, 0, 0, 0), expand=False) if index else grid)
     say(f"{table.footnote}\n" if table.footnote else "")
 
 
-def _fitted(table: "Table", room: int) -> tuple[list[str], list[int]]:
+def _in_pieces(columns: list[_Column], room: int) -> Iterator[list[_Column]]:
+    """A table that is too wide even when wrapped goes on below, with its labels again."""
+
+    def fits(piece: list[_Column]) -> bool:
+        return sum(_least_width(column) + 2 for column in piece) - 2 <= room
+
+    last = max((n for n, column in enumerate(columns[:-1]) if column[0] in _LABELS), default=0)
+    labels, piece = columns[: last + 1], list[_Column]()
+    for column in columns:
+        if piece and not fits([*piece, column]):
+            yield piece
+            piece = list(labels) if len(piece) > last and fits([*labels, column]) else []
+        piece.append(column)
+    yield piece
+
+
+def _wrappable(name: str) -> str:
+    return re.sub(r"(?<=[a-z])\.(?=[a-z])", ". ", name.replace("_as_", " as "))
+
+
+def _least_width(column: _Column) -> int:
+    cells = (_wrappable(column[0]), *column[1:])
+    return max((cell_len(word) for cell in cells for word in cell.split()), default=1)
+
+
+def _fitted(columns: list[_Column], room: int) -> tuple[list[str], list[int]]:
     """The header and the columns' widths. In a narrow terminal, cells wrap between words."""
-    room -= 2 * (len(table.header) - 1)
-    columns = list(zip(table.header, *table.rows, strict=True))
+    room -= 2 * (len(columns) - 1)
     widths = [max(map(cell_len, column)) for column in columns]
     if sum(widths) <= room:
-        return table.header, widths
-    header = [name.replace("_as_", " as ").replace(".", ". ") for name in table.header]
-    least = [
-        max(cell_len(word) for cell in (name, *column[1:]) for word in cell.split())
-        for name, column in zip(header, columns, strict=True)
-    ]
+        return [column[0] for column in columns], widths
+    header, least = [_wrappable(column[0]) for column in columns], list(map(_least_width, columns))
     while sum(widths) > room:
         slack = [width - needed for width, needed in zip(widths, least, strict=True)]
         if max(slack) <= 0:
@@ -119,29 +161,40 @@ def show_json(table: "pd.DataFrame") -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line for each tenth of a stage, or every 10 s."""
+    """A bar on a terminal, which the stage "" takes away; in a log, a line for each tenth of a
+    stage, or every 10 s. It has no thread of its own, so that workers can be forked.
+    """
+    from sim.progress import steps_to  # `sim` is slow to import
+
     console = _errors()
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    bar = Progress(
+        *columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False
+    )
     task, said = bar.add_task("Starting", total=None), set[object]()
-    began = time.monotonic()
+    began = drawn = time.monotonic()
 
-    def report(stage: str, done: int, total: int) -> None:
-        bar.update(task, description=stage, completed=done, total=total or 1)
+    def show(stage: str, done: int, total: int) -> None:
+        nonlocal drawn
+        is_new = stage != bar.tasks[0].description
+        bar.update(task, description=stage, completed=done, total=total or done + 1)
+        (bar.start if stage else bar.stop)()
+        if stage and (is_new or time.monotonic() > drawn + _SECONDS_BETWEEN_FRAMES):
+            bar.refresh()
+            drawn = time.monotonic()
+
+    def log(stage: str, done: int, total: int) -> None:
         step = (stage, total, done * (10 if total >= 100 else 1) // max(total, 1))
         spell = (time.monotonic() - began) // _SECONDS_BETWEEN_LINES
-        if not console.is_terminal and not said >= {step, spell}:
+        if stage and not said >= {step, spell}:
             said.update((step, spell))
             console.print(
-                f"{stage}: {done:,} of {total:,}"
-                if total
-                else f"{stage}: {done:,}"
-                if done
-                else stage
+                stage + f": {done:,}" * bool(done or total) + f" of {total:,}" * bool(total)
             )
 
-    if not console.is_terminal:
-        yield report
-        return
-    with bar:
-        yield report
+    try:
+        with steps_to(report := show if console.is_terminal else log):
+            yield report
+    finally:
+        if console.is_terminal:
+            bar.stop()

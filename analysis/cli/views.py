@@ -1,7 +1,6 @@
 """What `check`, `optimize` and `run` print."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -95,7 +94,7 @@ def _matrix_lines(rated: RatedPolicy) -> list[str]:
     ]
 
 
-def show_results(results: Results, folder: Path) -> None:
+def show_results(results: Results) -> None:
     _show_radio(results.info["radio"])
     lines = answer.answer(results)
     terminal.show_list("The answer", lines)
@@ -105,7 +104,6 @@ def show_results(results: Results, folder: Path) -> None:
     terminal.show_list("Warnings", doubts.warnings(results))
     if terminal.scrolls():
         terminal.show_list("The answer again", lines)
-    terminal.say(f"Seed {results.info['seed']}. Tables, figures and report.html are in {folder}")
 
 
 def show_solutions(plan: Plan, rows: pd.DataFrame, target: float) -> None:

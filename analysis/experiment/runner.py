@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,13 +16,14 @@ from analysis.experiment import store
 from analysis.experiment.policies import RatedPolicies, first_radio
 from analysis.experiment.tables import build_tables
 from analysis.experiment.work import Findings, Work
-from analysis.progress import Progress
-from analysis.results.folder import Folder, locked, write_errors_explained
+from analysis.results.failures import system_errors_explained
+from analysis.results.folder import Folder, locked
 from analysis.results.stored import Results, load, table_files
 from analysis.threads import one_thread
 from analysis.workers.cluster import ClusterPool
 from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
+from sim.progress import Progress
 
 __all__ = ["run"]
 
@@ -56,9 +57,13 @@ def run(
 
 @dataclass(frozen=True)
 class Runner:
+    """`announce` is given the results as soon as they are known, before the figures are drawn."""
+
     workers: int | None = None
     scheduler: str | None = None
     progress: Progress = lambda stage, done, total: None
+    announce: Callable[[Results], None] = lambda results: None
+    may_fork: bool = False
 
     def policies(self, plan: Plan) -> RatedPolicies:
         """The first stage alone."""
@@ -73,13 +78,12 @@ class Runner:
             return _results(resolve(plan), Work(pool, journal, self.progress).findings(plan))
 
     def into(self, path: Path, plan: Plan, overwrite: bool = False) -> Results:
-        with self._pool() as pool:
+        with system_errors_explained(path), self._pool() as pool:
             resolved = resolve(self._settled(plan, pool))
-            with write_errors_explained(path):
-                # Asked before the lock too, since a refusal must leave nothing behind.
-                store.holds_this_experiment(resolved, Folder(path), overwrite)
-                with locked(path) as folder:
-                    return self._carry_on(folder, resolved, pool, overwrite)
+            # Asked before the lock too, since a refusal must leave nothing behind.
+            store.holds_this_experiment(resolved, Folder(path), overwrite)
+            with locked(path) as folder:
+                return self._carry_on(folder, resolved, pool, overwrite)
 
     def _settled(self, plan: Plan, pool: Pool) -> Plan:
         with closing(Journal(None)) as journal:
@@ -88,9 +92,10 @@ class Runner:
     def _carry_on(self, folder: Folder, resolved: Resolved, pool: Pool, overwrite: bool) -> Results:
         if store.holds_this_experiment(resolved, folder, overwrite):
             resolved = resolved.with_seed(folder.info["seed"])
-            if store.is_finished(resolved, folder):
+            if store.is_finished(resolved, folder, overwrite):
+                self.announce(results := load(folder.path))
                 _log.warning(f"{folder.path} already holds these results")
-                return load(folder.path)
+                return results
         else:
             folder.clear()
         store.begin(resolved, folder)
@@ -98,19 +103,18 @@ class Runner:
             return self._fill(folder, resolved, Work(pool, journal, self.progress))
 
     def _fill(self, folder: Folder, resolved: Resolved, work: Work) -> Results:
-        from analysis.report.page import report_files  # matplotlib is slow to import
-
         if reused := len(work.journal):
             _log.warning(f"carrying on from {reused:,} finished tasks in {folder.path}")
         started = time.perf_counter()
         findings = work.findings(resolved.plan)
         worked = time.perf_counter()
-        self.progress("Writing tables and figures", 0, 0)
         results = replace(_results(resolved, findings), folder=folder.path)
+        self.announce(results)
+        self.progress("Writing tables and figures", 0, 0)
         folder.write(dict(table_files(results)))
         store.write_logs(findings.logs, folder)
         tabulated = time.perf_counter()
-        folder.write(report_files(results))
+        folder.write(self._report(results, work.pool))
         timings = {
             "work_seconds": worked - started,
             "tables_seconds": tabulated - worked,
@@ -121,12 +125,21 @@ class Runner:
         store.finish(folder, timings=timings, radio=results.info["radio"])
         return replace(results, info=folder.info)
 
+    def _report(self, results: Results, pool: Pool) -> dict[str, bytes]:
+        from analysis.report.page import report_files  # matplotlib is slow to import
+
+        return report_files(
+            results, pool if isinstance(pool, LocalPool) and pool.is_at_hand else None
+        )
+
     @contextmanager
     def _pool(self) -> Iterator[Pool]:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
             raise InputError(f"--workers: {self.workers} is out of range; use 1 to {MAX_WORKERS}")
         pool = (
-            ClusterPool(self.scheduler, _log.warning) if self.scheduler else LocalPool(self.workers)
+            ClusterPool(self.scheduler, _log.warning)
+            if self.scheduler
+            else LocalPool(self.workers, self.may_fork)
         )
         with closing(pool), one_thread():
             yield pool

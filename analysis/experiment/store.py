@@ -15,6 +15,7 @@ from analysis.files import distinct_slugs
 from analysis.results import packet_logs
 from analysis.results.folder import Folder
 from analysis.results.formats import RESULT_FORMAT
+from analysis.results.record import DamagedError, checksum
 from analysis.results.stored import FIGURE_FILES, matrix_file
 
 _PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas", "matplotlib", "seaborn")
@@ -49,6 +50,13 @@ def describe(resolved: Resolved) -> dict[str, Any]:
 def holds_this_experiment(resolved: Resolved, folder: Folder, overwrite: bool) -> bool:
     """Whether the run can carry on from what is there. Refuses a folder that may not be used."""
     plan, stored = resolved.plan, folder.info
+    names = {"policy_files": distinct_slugs(plan.policies), "sweep": plan.config.sweep}
+    matrices = [matrix_file(names, name, p.index) for name in plan.policies for p in plan.points]
+    wanted = [*matrices, *FIGURE_FILES, *resolved.inputs]
+    if folder.damaged and not overwrite:
+        raise folder.damaged
+    if folder.damaged and "program" not in stored:  # the list of dsaq's files is lost
+        stored["files"] += wanted
     is_same = stored.get("fingerprint") == resolved.fingerprint
     if not is_same:
         is_used = stored.get("fingerprint") or folder.foreign_files()
@@ -66,14 +74,17 @@ def holds_this_experiment(resolved: Resolved, folder: Folder, overwrite: bool) -
             f"{folder.path}: this folder holds {problem}; choose another with --out, or pass "
             "--overwrite to replace the files that dsaq wrote"
         )
-    names = {"policy_files": distinct_slugs(plan.policies), "sweep": plan.config.sweep}
-    matrices = [matrix_file(names, name, p.index) for name in plan.policies for p in plan.points]
-    folder.check_free([*matrices, *FIGURE_FILES, *resolved.inputs])
+    folder.check_free(wanted)
     return is_same and not problem
 
 
-def is_finished(resolved: Resolved, folder: Folder) -> bool:
-    """Whether the folder of this experiment lacks nothing."""
+def is_finished(resolved: Resolved, folder: Folder, overwrite: bool) -> bool:
+    """Whether the folder of this experiment lacks nothing. A changed table needs `overwrite`."""
+    changed = list(folder.changed()) if folder.info.get("status") == "complete" else []
+    if overwrite and (changed or folder.damaged or "checksums" not in folder.info):
+        return False
+    for name in (name for name in changed if name.endswith((".csv", ".parquet"))):
+        raise DamagedError(folder.path / name, "it has changed since")
     return (
         folder.info.get("status") == "complete"
         and folder.info.get("code") in (None, _code_digest())
@@ -88,7 +99,7 @@ def begin(resolved: Resolved, folder: Folder) -> None:
     if written_by != (analysis.__version__, _code_digest()):
         folder.discard_work()
     folder.remove_drafts()
-    folder.record(**describe(resolved), status="running")
+    folder.record(**describe(resolved), status="running", checksums={})
     folder.write({"config.yaml": resolved.config_text, **resolved.inputs})
     folder.work.mkdir(parents=True, exist_ok=True)
 
@@ -99,6 +110,7 @@ def write_logs(parts: list[tuple[dict[str, Any], dict[str, Path]]], folder: Fold
         folder.claim([f"{kind}.parquet"])
         own = [(labels, paths[kind]) for labels, paths in parts]
         packet_logs.join_parts(folder.path / f"{kind}.parquet", kind, own)
+        folder.info["checksums"][f"{kind}.parquet"] = checksum(folder.path / f"{kind}.parquet")
 
 
 def finish(folder: Folder, **facts: Any) -> None:

@@ -1,7 +1,6 @@
 """The result tables, from the outcomes of a finished run."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,24 +28,33 @@ _MOST_CHANNELS_WITH_LEAVES = 16
 
 def build_tables(plan: Plan, findings: Findings) -> dict[str, pd.DataFrame]:
     keys = ["point", *plan.config.sweep]
-    columns: dict[str, dict[str, list[Any]]] = {name: defaultdict(list) for name in COLUMNS}
+    rows: dict[str, list[_Row]] = {name: [] for name in COLUMNS}
     for point, by_name, found in zip(
         plan.points, findings.policies, findings.outcomes, strict=True
     ):
         lower = {row["d_max"]: row for row in findings.lower_tails.get(point.index, ())}
         for table, row in _rows_at(plan, point, by_name, found):
             row |= lower.get(row["d_max"], {}) if table == "accuracy" else {}
-            lists = {k: list(v) for k, v in row.items() if isinstance(v, list | np.ndarray)}
-            size = next(map(len, lists.values()), 1)
-            row |= {"point": point.index, **point.values}
-            for name in (*keys, *COLUMNS[table]):
-                columns[table][name] += lists.get(name) or [row.get(name, math.nan)] * size
+            rows[table].append(row | {"point": point.index, **point.values})
     return {
-        table: typed_table(
-            pd.DataFrame({name: data[name] for name in (*keys, *COLUMNS[table])}), plan.word_keys
-        )
-        for table, data in columns.items()
+        table: typed_table(_frame(own, [*keys, *COLUMNS[table]]), plan.word_keys)
+        for table, own in rows.items()
     }
+
+
+def _frame(rows: list[_Row], names: list[str]) -> pd.DataFrame:
+    many = list | np.ndarray
+    sizes = [next((len(v) for v in row.values() if isinstance(v, many)), 1) for row in rows]
+    columns = {}
+    for name in names:
+        values = [row.get(name, math.nan) for row in rows]
+        if any(isinstance(value, many) for value in values):
+            columns[name] = np.concatenate(
+                [v if isinstance(v, many) else [v] * n for v, n in zip(values, sizes, strict=True)]
+            )
+        else:
+            columns[name] = pd.Series(values).repeat(sizes).array
+    return pd.DataFrame(columns, copy=False)
 
 
 def policies_table(plan: Plan, policies: RatedPolicies) -> pd.DataFrame:

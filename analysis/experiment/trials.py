@@ -24,13 +24,13 @@ from analysis.methods.outcome import Estimate
 from analysis.methods.rating import rate
 from analysis.methods.simulation import Simulation
 from analysis.optimize import throughput
-from analysis.progress import step
 from analysis.readers.quantities import seconds
 from analysis.results.status import Status
 from analysis.theory import ExactDelay, OutOfReachError, ld_exponent, rare_tail
 from analysis.theory.rare import rare_backlog_tail
 from sim import DelayLog, ModelError, Policy, service_law
 from sim.places import LEVELS
+from sim.progress import step
 
 LIMITS = ("d_max", "buffer")
 """What can be solved for without changing the system."""

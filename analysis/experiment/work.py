@@ -21,11 +21,11 @@ from analysis.experiment.policies import (
 from analysis.methods import METHODS
 from analysis.methods.job import Job
 from analysis.methods.outcome import Outcome
-from analysis.progress import Progress, steps_to
 from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
 from analysis.workers.portable import portable
 from analysis.workers.task import Task
+from sim.progress import Progress, steps_to
 
 
 @dataclass(frozen=True)
@@ -92,11 +92,12 @@ class Work:
             for job, tasks in finished.items():
                 method = METHODS[job.method]
                 done[job] += tasks
-                results[job] += [self.journal.read(task.key) for task in tasks]
+                for task in tasks:
+                    method.gather(job, results[job], self.journal.read(task.key))
                 if more := method.further_tasks(job, results[job]):
                     wanted[job] = more
                 else:
-                    outcomes[job] = method.outcome(job, results.pop(job))
+                    outcomes[job] = method.outcome(job, results.pop(job, []))
         return outcomes, done
 
     def _execute(self, stage: str, tasks: list[Task]) -> None:
@@ -109,7 +110,7 @@ class Work:
         missing.sort(key=lambda task: -task.seconds)
         with steps_to(self.progress):
             for task, result in self.pool.results(missing, self.journal.parts):
-                self.journal.write(task.key, result)
+                self.journal.write(task, result)
                 self.progress(stage, done := done + 1, len(tasks))
 
     def _logs(

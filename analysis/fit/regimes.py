@@ -9,9 +9,9 @@ import numpy as np
 
 from analysis.fit.band_judge import BandJudge
 from analysis.fit.hidden import expected
-from analysis.progress import step
 from sim.markov import closed_classes
 from sim.numeric import Bools, Floats, Ints
+from sim.progress import step
 
 MAX_REGIMES = 32
 

@@ -113,6 +113,11 @@ class Job:
         """Curves run one period past the deepest D_max, so that a slope can be measured there."""
         return max(whole_slots(max(self.d_max), 1), 1) + 1
 
+    @cached_property
+    def all_delays(self) -> list[float]:
+        """Each D_max, and then those of the curve."""
+        return [*self.d_max, *(slot / self.point.link.slots for slot in self.curve_slots())]
+
     def curve_slots(self) -> list[int]:
         """The delays, in slots, at which to draw a curve: all of them, if they are few."""
         slots = self.point.link.slots

@@ -48,6 +48,10 @@ class Method:
         """The work to hand to workers."""
         return []
 
+    def gather(self, job: Job, results: list[Any], result: Any) -> None:
+        """Keep what is needed of one more task's result."""
+        results.append(result)
+
     def further_tasks(self, job: Job, results: list[Any]) -> list[Task]:
         """More work, if the results so far call for it."""
         return []

@@ -1,7 +1,7 @@
 """What a method gives back: numbers and fixed words. `wording` turns them into sentences."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from analysis.methods.job import Job
@@ -68,7 +68,7 @@ class Outcome:
         return cls([Estimate(d, remarks=[reason | {"is_skipped": True}]) for d in job.d_max])
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return vars(self) | {"estimates": [vars(each) for each in self.estimates]}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Outcome":

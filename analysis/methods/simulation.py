@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,8 @@ import numpy as np
 from analysis.methods.job import Job
 from analysis.methods.method import Method, Style
 from analysis.methods.outcome import Estimate, Outcome, Remark, remark
-from analysis.methods.statistics import delay_summary, late_counts, tail_estimates
+from analysis.methods.replications import Replication, add_to, counts_of, packed
+from analysis.methods.statistics import delay_summary, estimates_from
 from analysis.results import packet_logs
 from analysis.results.status import Status
 from analysis.workers.task import Task
@@ -42,20 +41,23 @@ class Simulation(Method):
     def tasks(self, job: Job) -> list[Task]:
         return [] if self.obstacle(job) else self._tasks(job, range(self.planned(job)))
 
+    def gather(self, job: Job, results: list[Any], result: Any) -> None:
+        add_to(results, job, result)
+
     def further_tasks(self, job: Job, results: list[Any]) -> list[Task]:
         if not results or not self._seeks_precision(job):
             return []
-        return self._tasks(job, range(len(results), _replications_wanted(job, _logs(job, results))))
+        return self._tasks(job, range(len(results), _replications_wanted(job, results)))
 
     def outcome(self, job: Job, results: list[Any]) -> Outcome:
         if obstacle := self.obstacle(job):
             return Outcome.skipped(job, obstacle)
-        logs, slots = _logs(job, results), job.point.link.slots
-        curve = tail_estimates(logs, [slot / slots for slot in job.curve_slots()])
+        found = estimates_from(*counts_of(results), job.all_delays)
+        asked, curve = found[: len(job.d_max)], found[len(job.d_max) :]
         return Outcome(
-            [self._annotated(job, estimate) for estimate in tail_estimates(logs, job.d_max)],
+            [self._annotated(job, estimate) for estimate in asked],
             [(at.d, at.probability, at.ci_low, at.ci_high) for at in curve if at.late_packets],
-            self._rows(job, logs),
+            self._rows(job, results),
         )
 
     def obstacle(self, job: Job) -> Remark | None:
@@ -104,16 +106,14 @@ class Simulation(Method):
 
     def replicate(
         self, job: Job, replication: int, paths: dict[str, Path] | None = None
-    ) -> list[list[int]]:
-        """The delays that occurred, in slots, the packets that had each, and `DelayLog.beyond`."""
+    ) -> list[str]:
         scenario = self.scenario(job, replication)
         if paths is None:
             log = self.engine(scenario, None)
         else:
             with packet_logs.logging_to(paths) as recorder:
                 log = self.engine(scenario, recorder)
-        delays = np.flatnonzero(log.counts)
-        return [delays.tolist(), log.counts[delays].tolist(), log.beyond.tolist()]
+        return packed(log)
 
     def _annotated(self, job: Job, estimate: Estimate) -> Estimate:
         missed = None
@@ -134,8 +134,9 @@ class Simulation(Method):
             for number in replications
         ]
 
-    def _rows(self, job: Job, logs: list[DelayLog]) -> dict[str, list[dict[str, Any]]]:
-        pooled = reduce(add, logs)
+    def _rows(self, job: Job, kept: list[Replication]) -> dict[str, list[dict[str, Any]]]:
+        pooled, asked = kept[-1].pooled, len(job.d_max)
+        assert pooled
         occurred, summary = np.flatnonzero(pooled.counts), delay_summary(pooled)
         run = {"periods": self.periods(job), "warmup": self.warmup(job), "d_max": list(job.d_max)}
         return {
@@ -148,19 +149,11 @@ class Simulation(Method):
                 }
             ],
             "replications": [
-                run | {"replication": number, "packets": logs[number].packets, "late_packets": late}
-                for number, late in enumerate(late_counts(logs, job.d_max))
+                run
+                | {"replication": number, "packets": own.packets, "late_packets": own.late[:asked]}
+                for number, own in enumerate(kept)
             ],
         }
-
-
-def _logs(job: Job, results: list[Any]) -> list[DelayLog]:
-    logs = []
-    for delays, packets, beyond in results:
-        counts = np.zeros(max(delays, default=0) + 1, dtype=np.int64)
-        counts[delays] = packets
-        logs.append(DelayLog(counts, job.point.link.slots, np.array(beyond, dtype=np.int64)))
-    return logs
 
 
 def _shortfall(job: Job, estimate: Estimate) -> float:
@@ -171,13 +164,15 @@ def _shortfall(job: Job, estimate: Estimate) -> float:
     return (estimate.ci_high - estimate.ci_low) / 2 / estimate.probability / job.settings.precision
 
 
-def _replications_wanted(job: Job, logs: list[DelayLog]) -> int:
+def _replications_wanted(job: Job, kept: list[Replication]) -> int:
     """The size of the next round. It depends on the results alone, never on their timing."""
-    worst = max(_shortfall(job, estimate) for estimate in tail_estimates(logs, job.d_max))
+    worst = max(
+        _shortfall(job, estimate) for estimate in estimates_from(*counts_of(kept), job.d_max)
+    )
     if worst <= 1:
-        return len(logs)
+        return len(kept)
     growth = min(max(1.1 * worst**2, 1.25), 2.0)
-    return min(math.ceil(len(logs) * growth), job.settings.max_replications)
+    return min(math.ceil(len(kept) * growth), job.settings.max_replications)
 
 
 FAST = Simulation(

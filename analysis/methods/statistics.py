@@ -18,7 +18,7 @@ FEWEST_LATE_REPLICATIONS = 8
 _STRETCH = 2.0
 
 
-def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Estimate]:
+def estimates_from(late: Ints, packets: Ints, delays: Sequence[float]) -> list[Estimate]:
     """P(delay > d) as a ratio of totals, with a 95% interval across the replications.
 
     The interval is Student's, on the logit scale, where a small probability is far less skewed.
@@ -26,9 +26,7 @@ def tail_estimates(logs: Sequence[DelayLog], delays: Sequence[float]) -> list[Es
     so the outer half is stretched by 1 + 2 × the relative error.
     `scripts/interval_coverage.py` checks it.
     """
-    late = late_counts(logs, delays)
-    packets = np.array([log.packets for log in logs])
-    total, late_total, runs = int(packets.sum()), late.sum(axis=0), len(logs)
+    total, late_total, runs = int(packets.sum()), late.sum(axis=0), len(packets)
     with np.errstate(divide="ignore", invalid="ignore"):
         share = late_total / total
         residuals = late - share * packets[:, None]

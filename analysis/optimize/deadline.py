@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from analysis.optimize import climbing
 from analysis.optimize.induction import optimal, starts, theta_of, throughput
 from analysis.optimize.search import Traits
-from analysis.progress import step
 from analysis.theory import ExactDelay, OutOfReachError
 from analysis.theory.exact import seconds_to_solve
 from sim import Arrivals, Link, Policy, service_law
+from sim.progress import step
 
 CLEARLY_LOWER = 1.25
 """The factor from which a lower tail is worth telling of."""

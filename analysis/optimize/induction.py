@@ -72,7 +72,10 @@ def best_response(link: Link, theta: float) -> Policy:
     if (reads_idle > rightly).any():  # a channel that reads idle is a gamble
         is_idle = rightly.sum() / reads_idle.sum()
         per_channel = np.array([sensing_value(0.0, sure, is_idle, theta) for sure in per_channel])
-    return Policy(_induct(np.minimum(reads_idle, 1), per_channel, theta))
+    stops = np.zeros((link.channels, link.channels), dtype=bool)
+    at_end = np.arange(link.channels + 1.0) * per_channel[-1]
+    _induct(np.minimum(reads_idle, 1), per_channel, float(theta), at_end, stops)
+    return Policy(stops)
 
 
 def _local_optimum(link: Link, arrivals: Arrivals | None) -> Policy:
@@ -120,15 +123,13 @@ def sensing_value(if_busy: float, if_idle: float, p_idle: float, theta: float) -
 
 
 @kernel
-def _induct(p_idle: Floats, per_channel: Floats, theta: float) -> Bools:
-    """`per_channel[k]` is what each idle channel is worth on stopping with k sensed."""
-    channels = len(p_idle)
-    stops = np.zeros((channels, channels), dtype=np.bool_)
-    value = np.arange(channels + 1.0) * per_channel[channels]
-    for k in range(channels - 1, -1, -1):
+def _induct(p_idle: Floats, per_channel: Floats, theta: float, value: Floats, stops: Bools) -> None:
+    """Fills `stops`. `per_channel[k]` is what each idle channel is worth on stopping with k
+    sensed.
+    """
+    for k in range(len(p_idle) - 1, -1, -1):
         for s in range(k + 1):
             stop = s * per_channel[k]
             sense = sensing_value(value[s], value[s + 1], p_idle[k], theta)
             stops[k, s] = s > 0 and stop >= sense * (1 - ROUNDING)
             value[s] = stop if stops[k, s] else sense
-    return stops

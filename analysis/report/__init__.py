@@ -5,6 +5,7 @@ picks the point; the default is a stable one near the middle. `save_figure` and 
 journal's figure and table.
 """
 
+import analysis.report.backend  # noqa: F401 (it must come before matplotlib)
 from analysis.report.journal import save_figure
 from analysis.report.policy_figures import decision_graph, exponent_curves, policy_matrix
 from analysis.report.sweep_figures import (

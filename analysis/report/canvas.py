@@ -2,17 +2,21 @@
 
 import io
 import math
+import re
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, NullLocator
 from PIL import Image
 
 from analysis.report.style import house_style
+from analysis.report.typeface import slim_family
 from sim.numeric import Floats
 
 Panel = Callable[[Axes], object]
@@ -20,6 +24,10 @@ Panel = Callable[[Axes], object]
 _DPI = 200
 _AXES_PIXELS = np.array([740, 590])
 _PADDING_PIXELS = 16
+_TITLE_PADS = 6, 36
+"""In points, without and with a second axis along the top."""
+_SYMBOLS = {r"\theta": "θ", r"\Lambda": "Λ", r"\infty": "∞", "-": "−"}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class Drawing:
 
     def pdf(self) -> bytes:
         file = io.BytesIO()
-        with house_style():
+        with _style():
             self._figure.savefig(file, format="pdf", metadata={"CreationDate": None})
         return file.getvalue()
 
@@ -50,14 +58,19 @@ def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
     """All axes get the same size, and as much margin as the neediest of them."""
     columns = columns or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
-    with house_style():
+    with _style():
         figure = Figure(figsize=tuple(_AXES_PIXELS / _DPI), dpi=_DPI)
         canvas = FigureCanvasAgg(figure)
         all_axes = [figure.add_axes((0, 0, 1, 1)) for _ in panels]
         for panel, ax in zip(panels, all_axes, strict=True):
             panel(ax)
             thin_out_ticks(ax)
+            _in_plain_text(ax)
+            has_top_axis = any(own.get_xlabel() for own in ax.child_axes)
+            ax.set_title(ax.get_title(), y=1, pad=_TITLE_PADS[has_top_axis])
         before, after = np.ceil(np.max([_overhang(ax) for ax in all_axes], axis=0)).astype(int)
+        for ax in all_axes:
+            _pin_labels(ax)
         tile = before + _AXES_PIXELS + after
         size = tile * (columns, rows)
         figure.set_size_inches(*(size + 0.01) / _DPI)
@@ -70,12 +83,54 @@ def draw(panels: Sequence[Panel], columns: int | None = None) -> Drawing:
     return Drawing(_png(image), figure, image, [(*at, *at + tile) for at in corners])
 
 
-def thin_out_ticks(ax: Axes) -> None:
+def _style() -> AbstractContextManager[None]:
+    return house_style(None, **{"font.family": slim_family()})
+
+
+def thin_out_ticks(ax: Any) -> None:
     """Over many decades minor ticks only clutter, and they take most of the drawing time."""
     for axis in (ax.xaxis, ax.yaxis):
         low, high = sorted(axis.get_view_interval())
         if axis.get_scale() == "log" and high > 300 * low:
             axis.set_minor_locator(NullLocator())
+
+
+def _in_plain_text(ax: Axes) -> None:
+    """Parsing mathematics, and embedding its second font, took a third of the drawing time."""
+    for own in (ax, *ax.child_axes):
+        legend = own.get_legend()
+        for text in (
+            own.title,
+            own.xaxis.label,
+            own.yaxis.label,
+            *(legend.texts if legend else ()),
+        ):
+            text.set_text(
+                re.sub(r"(?<!\\)\$(.*?)\$", lambda found: _plain(found[1]), text.get_text())
+            )
+        for axis in (own.xaxis, own.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+                thin_out_ticks(own)
+                axis.set_major_formatter(FuncFormatter(_power_of_ten))
+
+
+def _plain(formula: str) -> str:
+    for command, symbol in _SYMBOLS.items():
+        formula = formula.replace(command, symbol)
+    return re.sub(r"\\mathrm|[{}^]", "", formula)
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    lead, power = f"{value:.1e}".split("e")
+    raised = "10" + str(int(power)).translate(_RAISED)
+    return raised if lead == "1.0" else f"{float(lead):g}×{raised}"
+
+
+def _pin_labels(ax: Axes) -> None:
+    """Where measuring put them, which spares each later drawing the search for their places."""
+    for axis in (ax.xaxis, ax.yaxis):
+        pixels = axis.label.get_transform().transform(axis.label.get_position())
+        axis.set_label_coords(*pixels / _AXES_PIXELS)
 
 
 def _overhang(ax: Axes) -> Floats:
@@ -87,5 +142,5 @@ def _overhang(ax: Axes) -> Floats:
 
 def _png(image: Image.Image) -> bytes:
     file = io.BytesIO()
-    image.save(file, format="png", dpi=(_DPI, _DPI))
+    image.save(file, format="png", dpi=(_DPI, _DPI), compress_level=4)
     return file.getvalue()

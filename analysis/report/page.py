@@ -2,34 +2,37 @@
 
 import base64
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import jinja2
 
 from analysis.report.canvas import draw
-from analysis.report.contents import figures_of
-from analysis.results.folder import locked, write_errors_explained
-from analysis.results.stored import Results, finished_info, load
+from analysis.report.contents import FigureSpec, figures_of
+from analysis.results.failures import system_errors_explained
+from analysis.results.folder import locked
+from analysis.results.record import finished_info
+from analysis.results.stored import Results, load
 from analysis.wording import answer, doubts, radio, selection, tables
+from analysis.workers.pool import LocalPool, Pool
+from analysis.workers.task import Task
 
 _MOST_ROWS, _MOST_NOTEBOOK_ROWS = 240, 30
 _MOST_MATRIX_CHANNELS = 40
 
 
-def report_files(results: Results) -> dict[str, bytes]:
+def report_files(results: Results, pool: Pool | None = None) -> dict[str, bytes]:
     """The content of each file, by its name in the result folder."""
+    # No figure shows these tables, which can be large to send to a worker.
+    unused = {name: getattr(results, name)[:0] for name in ("delays", "backlog", "replications")}
+    specs = {spec.name: spec for spec in figures_of(replace(results, **unused))}
+    tasks = [Task(name, _drawn, (spec,), _seconds(spec)) for name, spec in specs.items()]
+    tasks.sort(key=lambda task: -task.seconds)
+    drawn = {task.key: done for task, done in (pool or LocalPool(1)).results(tasks, None)}
     files, figures = {}, []
-    for spec in figures_of(results):
-        drawing = draw(spec.panels, spec.columns)
-        files[f"figures/{spec.name}.png"] = drawing.png
-        files[f"figures/{spec.name}.pdf"] = drawing.pdf()
-        figures.append(
-            (
-                spec,
-                drawing.panel_width,
-                [base64.b64encode(panel).decode() for panel in drawing.panels()],
-            )
-        )
+    for name, spec in specs.items():
+        files[f"figures/{name}.png"], files[f"figures/{name}.pdf"], width, panels = drawn[name]
+        figures.append((spec, width, [base64.b64encode(panel).decode() for panel in panels]))
     shown = [
         tables.tail_table(results, _MOST_ROWS),
         tables.accuracy_table(results, _MOST_ROWS),
@@ -54,6 +57,15 @@ def report_files(results: Results) -> dict[str, bytes]:
         },
     )
     return files | {"report.html": page.encode()}
+
+
+def _seconds(spec: FigureSpec) -> float:
+    return 0.2 + 0.25 * len(spec.panels)
+
+
+def _drawn(spec: FigureSpec) -> tuple[bytes, bytes, int, list[bytes]]:
+    drawing = draw(spec.panels, spec.columns)
+    return drawing.png, drawing.pdf(), drawing.panel_width, drawing.panels()
 
 
 def notebook_html(results: Results) -> str:
@@ -83,8 +95,9 @@ def _template(name: str) -> jinja2.Template:
     return templates.get_template(name)
 
 
-def redraw(path: str | os.PathLike[str]) -> None:
+def redraw(path: str | os.PathLike[str], pool: Pool | None = None) -> None:
     """Draw a result folder's figures and page again, from its tables."""
     finished_info(Path(path))  # a folder that holds no results must stay as it is
-    with write_errors_explained(Path(path)), locked(Path(path)) as folder:
-        folder.write(report_files(load(path)))
+    with system_errors_explained(Path(path)), locked(Path(path)) as folder:
+        folder.write(report_files(load(path), pool))
+        folder.record()

@@ -1,20 +1,20 @@
 """A result folder: who may write to it, and which of its files are dsaq's to replace."""
 
+import errno
 import json
 import os
 import re
 import shutil
-import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from analysis.errors import InputError, RunError
+from analysis.errors import InputError
 from analysis.files import DRAFT_SUFFIX, write_file
-from analysis.results.stored import read_info
+from analysis.results.record import DamagedError, checksum, read_info
 from analysis.results.tables import COLUMNS
 
 _OWN = ".dsaq"
@@ -26,12 +26,22 @@ _OWN_NAME = re.compile(rf"(({'|'.join(_SUBFOLDERS)})/)?[^/\\.][^/\\]*")
 
 
 class Folder:
-    """`info` is run.json. Its `files` lists what dsaq wrote, and gains each name beforehand."""
+    """`info` is run.json. Its `files` lists what dsaq wrote, and gains each name beforehand.
+
+    Its `checksums` are of the files as they were written. Where run.json is `damaged`, a spare
+    copy stands in, so that the stored work is not lost with it.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.work = path / _OWN / "work"
-        self.info: dict[str, Any] = read_info(path) or {}
+        self.damaged: DamagedError | None = None
+        try:
+            self.info: dict[str, Any] = read_info(path) or {}
+        except DamagedError as error:
+            self.damaged, self.info = error, {"files": sorted(_TOP_FILES)}
+            with suppress(DamagedError):
+                self.info = read_info(path / _OWN) or self.info
 
     @property
     def files(self) -> list[str]:
@@ -61,7 +71,8 @@ class Folder:
     def record(self, **changes: Any) -> None:
         self.info |= changes
         text = json.dumps(self.info, indent=2, ensure_ascii=False, allow_nan=False)
-        write_file(self.path / "run.json", text + "\n")
+        for folder in (self.path / _OWN, self.path):
+            write_file(folder / "run.json", text + "\n")
 
     def claim(self, names: Iterable[str]) -> None:
         self.check_free(names := list(names))
@@ -71,10 +82,18 @@ class Folder:
         self.claim(files)
         for name, content in files.items():
             write_file(self.path / name, content)
+            self.info.setdefault("checksums", {})[name] = checksum(content)
+
+    def changed(self) -> Iterator[str]:
+        """The files that are not as they were written."""
+        for name, stored in self.info.get("checksums", {}).items():
+            path = self.path / name
+            if _OWN_NAME.fullmatch(name) and path.is_file() and checksum(path) != stored:
+                yield name
 
     def clear(self) -> None:
         """Remove dsaq's own files. The folder is marked first, in case this is cut short."""
-        if self.info:
+        if "program" in self.info:
             self.record(status="clearing", fingerprint=None)
         self.discard_work()
         for name in self.files:
@@ -86,7 +105,12 @@ class Folder:
             shutil.rmtree(self.work)
 
     def remove_drafts(self) -> None:
-        for folder in (self.path, self.work / "parts", *(self.path / name for name in _SUBFOLDERS)):
+        for folder in (
+            self.path,
+            self.work.parent,
+            self.work / "parts",
+            *(self.path / name for name in _SUBFOLDERS),
+        ):
             for draft in folder.glob(f".*{DRAFT_SUFFIX}"):
                 draft.unlink(missing_ok=True)
 
@@ -105,6 +129,8 @@ def locked(path: Path) -> Iterator[Folder]:
             f"{path}: another run is writing here; wait for it, or choose another folder with --out"
         ) from None
     except OSError as error:
+        if error.errno in (errno.EMFILE, errno.ENFILE):
+            raise
         raise InputError(
             f"{path}: cannot write to this folder ({error.strerror}); choose another with --out"
         ) from None
@@ -112,18 +138,3 @@ def locked(path: Path) -> Iterator[Folder]:
         yield Folder(path)
     finally:
         lock.release()
-
-
-@contextmanager
-def write_errors_explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, sqlite3.OperationalError) as error:
-        raise RunError(
-            f"{path}: cannot write ({getattr(error, 'strerror', None) or error}); finished work is "
-            "kept, so free some disk space and run the same command to carry on"
-        ) from None
-    except sqlite3.DatabaseError as error:
-        raise RunError(
-            f"{path}: the stored work is damaged ({error}); delete .dsaq in it, and run again"
-        ) from None

@@ -69,6 +69,15 @@ def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
     return table
 
 
+def check_unsummed(name: str, text: str, table: pd.DataFrame) -> None:
+    """Format 1 has no checksums. Raises `ValueError` for what no table of dsaq's looks like."""
+    if not text.endswith("\n"):
+        raise ValueError("it is cut short")
+    has_lost_points = name == "tail" and table["d_max"].dtype.kind == "i"
+    if has_lost_points or re.search(r",[\d.]+E[-+]\d+,", text):
+        raise ValueError("it was saved from a spreadsheet, which drops digits")
+
+
 def _first(words: dict[str, Status] | dict[str, Side], sentence: str) -> str:
     for start, word in words.items():
         if re.match(start, sentence):

@@ -1,6 +1,5 @@
 """A run's results, and the files that hold them."""
 
-import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,7 +13,8 @@ from analysis.errors import InputError
 from analysis.readers.archives import MEGABYTE
 from analysis.readers.matrix_file import read_matrix, zeros_and_ones
 from analysis.readers.text import read_text
-from analysis.results.formats import FIRST_FORMAT_WITH, RESULT_FORMAT, upgraded
+from analysis.results.formats import FIRST_FORMAT_WITH, check_unsummed, upgraded
+from analysis.results.record import DamagedError, checksum, finished_info
 from analysis.results.tables import COLUMNS, csv_text, parse_csv, typed_table
 from sim import ModelError, Policy
 
@@ -25,8 +25,6 @@ SWEEP_FIGURES = ("sweep", "sweep_2", "sweep_3", "sweep_4")
 FIGURE_FILES = tuple(
     f"figures/{name}.{kind}" for name in (*FIGURES, *SWEEP_FIGURES) for kind in ("png", "pdf")
 )
-
-_INFO_KEYS = ("name", "seed", "sweep", "period_seconds", "policy_files", "notices", "versions")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,9 +70,9 @@ class Results:
             return self._matrices[name, point]
         if not self.folder or name not in self.info["policy_files"]:
             raise KeyError(f"no policy {name!r} at point {point}")
-        path = self.folder / matrix_file(self.info, name, point)
+        path = self.folder / (file := matrix_file(self.info, name, point))
         try:
-            return Policy(read_matrix(path).rows.plain())
+            return Policy(read_matrix(_whole(self.folder, file, self.info)).rows.plain())
         except ModelError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -91,7 +89,7 @@ class Results:
             raise AttributeError(f"no {kind} were logged: run with log_packets and an out folder")
         if not (path := self.folder / name).exists():
             raise AttributeError(f"{path} is gone: load the folder from where it is now")
-        return pd.read_parquet(path)
+        return pd.read_parquet(_whole(self.folder, name, self.info))
 
 
 def matrix_file(info: dict[str, Any], policy: str, point: int) -> str:
@@ -112,58 +110,44 @@ def load(folder: str | os.PathLike[str]) -> Results:
     """Open the result folder of a finished run."""
     folder = Path(folder)
     info = finished_info(folder)
-    tables = {name: _read_table(folder / f"{name}.csv", info) for name in COLUMNS}
+    tables = {name: _read_table(folder, name, info) for name in COLUMNS}
+    if "checksums" not in info:
+        _check_rows(folder, tables, len(info["policy_files"]))
     config = read_text(folder / "config.yaml", 64 * MEGABYTE)
     return Results(**tables, config=config, info=info, folder=folder)
 
 
-def finished_info(folder: Path) -> dict[str, Any]:
-    """run.json, which must be that of a finished run."""
-    info = read_info(folder)
-    if info is None:
-        raise InputError(f"{folder}: not a result folder (no run.json of dsaq); check the path")
-    if info.get("status") != "complete":
-        raise InputError(f"{folder}: this run has not finished; run it again to carry on")
-    if missing := [key for key in _INFO_KEYS if key not in info]:
-        raise _damaged(folder / "run.json", f"{missing[0]} is missing")
-    return {
-        "sweep_words": [],
-        "methods": [],
-        "recordings": {},
-        "slots_follow_channels": False,
-        "never_busy": False,
-        "radio": {},
-    } | info
+def _whole(folder: Path, name: str, info: dict[str, Any]) -> Path:
+    """The path of a file, once it is known to be as it was written."""
+    path, stored = folder / name, info.get("checksums", {}).get(name)
+    if not path.is_file():
+        raise DamagedError(path, "it is missing")
+    if stored and checksum(path) != stored:
+        raise DamagedError(path, "it was cut short, edited, or saved from a spreadsheet")
+    return path
 
 
-def read_info(folder: Path) -> dict[str, Any] | None:
-    """run.json, or None if there is none that dsaq wrote."""
-    path = folder / "run.json"
-    try:
-        info = json.loads(read_text(path, 256 * MEGABYTE))
-    except (ValueError, RecursionError):
-        return None
-    if not isinstance(info, dict) or info.get("program") != "dsaq":
-        return None
-    if info.get("format_version") not in range(1, RESULT_FORMAT + 1):
-        raise InputError(f"{path}: written in a later format; upgrade dsaq to open it")
-    return info
-
-
-def _read_table(path: Path, info: dict[str, Any]) -> pd.DataFrame:
-    columns = ["point", *info["sweep"], *COLUMNS[path.stem]]
-    if info["format_version"] < FIRST_FORMAT_WITH.get(path.stem, 1):
+def _read_table(folder: Path, name: str, info: dict[str, Any]) -> pd.DataFrame:
+    columns = ["point", *info["sweep"], *COLUMNS[name]]
+    if info["format_version"] < FIRST_FORMAT_WITH.get(name, 1):
         return typed_table(pd.DataFrame(columns=columns), info["sweep_words"])
+    path = _whole(folder, f"{name}.csv", info)
     text = read_text(path, 4096 * MEGABYTE)
     try:
-        table = upgraded(path.stem, parse_csv(text, info["sweep_words"]), info["format_version"])
+        table = upgraded(name, parse_csv(text, info["sweep_words"]), info["format_version"])
+        if "checksums" not in info:
+            check_unsummed(name, text, table)
         return typed_table(table[columns].copy(), info["sweep_words"])
     except (ValueError, KeyError) as error:
-        raise _damaged(path, str(error)[:200]) from None
+        raise DamagedError(path, str(error)[:200]) from None
 
 
-def _damaged(path: Path, problem: str) -> InputError:
-    return InputError(
-        f"{path}: not as dsaq wrote it ({problem}); remove it and run the experiment again, "
-        "which reuses the stored work"
-    )
+def _check_rows(folder: Path, tables: dict[str, pd.DataFrame], names: int) -> None:
+    """Without checksums, a table that ends early at a line's end shows only against the others."""
+    tail = tables["tail"]
+    points = max(tables[name]["point"].nunique() for name in ("policies", "tail", "accuracy"))
+    delays = max(tables[name]["d_max"].nunique() for name in ("tail", "accuracy"))
+    rows = {"policies": 1, "tail": delays * tail["method"].nunique()}
+    for name, each in rows.items():
+        if len(tables[name]) != points * names * each or not len(tables[name]):
+            raise DamagedError(folder / f"{name}.csv", "rows are missing")

@@ -5,7 +5,7 @@ import numpy as np
 from analysis.theory import ladder
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk
-from sim.compiled import kernel
+from sim.compiled import summing_kernel
 from sim.numeric import ROUNDING, Floats
 
 _MOST_WORK = 1e10
@@ -67,7 +67,7 @@ class Backlog:
         rises = tilt(self._rises, theta)
         tails = np.zeros((len(rises) + levels, len(stationary)))
         tails[: len(rises)] = np.exp(theta * np.arange(-len(rises), 0))[:, None] * stationary
-        _extend(tails.reshape(-1), np.ascontiguousarray(np.vstack(list(rises[::-1])).T))
+        _extend(tails.reshape(-1), rises[::-1].reshape(-1, len(stationary)).T.copy())
         return tails[len(rises) :]
 
     def mean(self) -> float:
@@ -81,7 +81,8 @@ class Backlog:
         return levels * (self._rises.size + self._walk.places.size + _CALL_COST)
 
     def _transition(self) -> Floats:
-        return np.kron(self._walk.service.transition.matrix, self._walk.arrivals.transition)
+        service, arrivals = self._walk.service.transition.matrix, self._walk.arrivals.transition
+        return (service[:, None, :, None] * arrivals[:, None]).reshape(self._walk.phases, -1)
 
     def _root_mismatch(self) -> float:
         if not self.can_tilt:
@@ -118,12 +119,15 @@ def tilt(values: Floats, theta: float) -> Floats:
         return np.exp(np.log(values.T) + theta * np.arange(1, len(values) + 1)).T
 
 
-@kernel
+@summing_kernel
 def _extend(tails: Floats, weights: Floats) -> None:
     """Fill the flattened `tails`, each level from the window of levels before it."""
     states, window = weights.shape
     for start in range(window, len(tails), states):
-        level = weights @ tails[start - window : start]
+        known = tails[start - window : start]
         for state in range(states):
+            own, level = weights[state], 0.0
+            for n in range(window):
+                level += own[n] * known[n]
             # Denormal numbers are slow, and far below anything that is reported.
-            tails[start + state] = level[state] if level[state] > 1e-300 else 0.0
+            tails[start + state] = level if level > 1e-300 else 0.0

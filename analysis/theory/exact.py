@@ -70,7 +70,8 @@ class ExactDelay:
         """P(delay > `slots` slots)."""
         periods, rest = divmod(slots, self._slots)
         summed = 16 if self._doubles else 64
-        self._backlog.resolve(max(self.exponent.tail(min(periods, 2 * summed) + 1), FLOOR))
+        if not self._doubles:
+            self._backlog.resolve(max(self.exponent.tail(min(periods, 2 * summed) + 1), FLOOR))
         while 2 * summed < periods and not self._is_geometric_from(summed, rest):
             summed *= 2
         if 2 * summed < periods:

@@ -8,6 +8,7 @@ from there. GMRES finds the fixed point, and plain rounds then show how good it 
 
 import math
 from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from analysis.theory.ld import relaxation_time
 from analysis.theory.rounds import serve_and_arrive
 from analysis.theory.walk import Walk
 from sim.numeric import Floats
+from sim.progress import step
 
 _MOST_WORK = 2e12
 """In the ladder's multiplications, as are all costs here."""
@@ -40,7 +42,7 @@ class IteratedBacklog:
         self._walk, self.least, self.error = walk, 1.0, 0.0
         self._tails: Floats = np.zeros((walk.phases, 0))
         self._relaxation = _BOUNDED_RELAXATION + walk.service.link.correlation_time
-        self._batch_pmfs = walk.batch_pmfs
+        self._batch_pmfs, self._count = walk.batch_pmfs, count(1)
         if walk.theta < math.inf:
             self._relaxation = relaxation_time(walk.arrivals, walk.service, walk.theta_per_packet)
             self._batch_pmfs = _trimmed(walk.batch_pmfs, walk.theta)
@@ -106,6 +108,7 @@ class IteratedBacklog:
         laws = (self._batch_pmfs, walk.capacity_pmfs, walk.arrivals.transition.T.copy())
         for _ in range(self._rounds):
             serve_and_arrive(tails, below, math.exp(-walk.theta), *laws, spare)
+            step("Rounds of the exact solver", next(self._count), 0)
             moved = walk.service.transition.moved(spare.reshape(walk.service.states, -1))
             tails = moved.reshape(spare.shape)
         return tails
@@ -115,16 +118,16 @@ class IteratedBacklog:
         from scipy.sparse.linalg import LinearOperator, gmres  # slow to import
 
         walk, levels = self._walk, tails.shape[1]
-        step = partial(self._step, below=walk.stationary)
+        stepped = partial(self._step, below=walk.stationary)
         shortcut = long_waves.can_sum(walk, levels)
         summed = long_waves.summed_steps(walk, levels, self._rounds) if shortcut else np.asarray
         size = min(_MOST_KRYLOV_ENTRIES // tails.size, 60)
         # An error lasts while the tilted walk crosses the levels: some eight relaxation times.
         horizon = max(8 * self._relaxation / self._rounds, 1)
         steps = 3 * _MOST_WORK / self._cost_of_round(levels) / self._rounds
-        tails, best, failures = step(tails), math.inf, 0
+        tails, best, failures = stepped(tails), math.inf, 0
         while steps > 0:
-            onward = step(tails)
+            onward = stepped(tails)
             scale = onward + least / walk.phases
             change = (onward - tails) / scale
             if (error := float(np.abs(change).max()) * horizon) < self.most_error:
@@ -144,7 +147,7 @@ class IteratedBacklog:
             operator = LinearOperator((tails.size,) * 2, effect, dtype=float)
             wanted = max(self.most_error / error / 10, 1e-11)
             guess = gmres(operator, change.ravel(), rtol=wanted, restart=size, maxiter=1)[0]
-            tails, steps = step(np.maximum(tails + correction(guess), 0)), steps - size
+            tails, steps = stepped(np.maximum(tails + correction(guess), 0)), steps - size
         raise OutOfReachError("exact did not settle on these slow channels", "failed_check", "rare")
 
 

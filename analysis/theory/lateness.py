@@ -15,7 +15,7 @@ from sim.numeric import Floats
 FLOOR = 1e-250
 """Smaller probabilities are returned as 0."""
 
-_MOST_PRODUCTS = 4e9
+_MOST_PRODUCTS, _FEW_PRODUCTS = 4e9, 1e5
 _MOST_STEPPING_WORK = 4e10
 _CALL_COST = 2e4
 _CUT = 1e-10
@@ -57,13 +57,20 @@ class ByDoubling:
         self._walk, self._backlog = walk, backlog
         self._capacities = {0: _Capacity(0, np.ones(1)), 1: _Capacity(0, walk.capacity_pmfs[0])}
         self._place_tail: Floats = np.empty(0)
+        self._by_parts: dict[int, Floats] = {}
 
     def late(self, periods: int, rest: int) -> float:
         """The share of packets not sent within whole `periods` and `rest` slots."""
         whole, service = self._capacity(periods), self._walk.service
-        parts, of_leaf = np.unique(service.parts_within(rest), return_inverse=True)
-        places = self._places_up_to(whole.least + len(whole.pmf) + int(parts[-1]))
-        late = [whole.pmf @ places[whole.least + part :][: len(whole.pmf)] for part in parts]
+        parts, size = service.parts_within(rest), len(whole.pmf)
+        if size * (fall := self._walk.largest_fall) < _FEW_PRODUCTS:
+            if periods not in self._by_parts:
+                places = self._places_up_to(whole.least + size + fall)[whole.least :]
+                self._by_parts[periods] = np.correlate(places[: size + fall], whole.pmf)
+            return float(service.probability @ self._by_parts[periods][parts])
+        parts, of_leaf = np.unique(parts, return_inverse=True)
+        places = self._places_up_to(whole.least + size + int(parts[-1]))
+        late = [whole.pmf @ places[whole.least + part :][:size] for part in parts]
         return float(service.probability @ np.array(late)[of_leaf])
 
     def _capacity(self, periods: int) -> _Capacity:

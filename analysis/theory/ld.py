@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -50,6 +51,10 @@ class Exponent:
         return math.exp(-self.theta * self.decay_rate * as_typed(d))
 
 
+_EXPONENTS = WeakKeyDictionary[ServiceLaw, tuple[Arrivals, Exponent]]()
+"""The last one of each service, since a search, a rating and a solver each ask for it."""
+
+
 def arrival_log_mgf(arrivals: Arrivals, theta: float) -> float:
     """Λ_A(θ) = log of the spectral radius of P·diag(E e^{θA}), for θ ≥ 0."""
     log_mgfs = np.array([batch.log_mgf(theta) for batch in arrivals.batches])
@@ -83,6 +88,11 @@ def _of_many_sources(arrivals: OnOff, log_mgfs: Floats) -> float:
 def service_log_mgf(service: ServiceLaw, theta: float) -> float:
     """Λ_S(θ): the log spectral radius of diag(E[e^{θS} | x])·P, or log E e^{θS} for one state."""
     if service.states == 1:
+        if (
+            theta < 0
+            and (excess := service.probability @ np.expm1(theta * service.capacity)) > -0.99
+        ):
+            return math.log1p(excess)
         return log_mean_exp(theta * service.capacity, service.log_probability)
     log_mgfs = state_log_mgfs(service, theta * service.capacity)
     if service.states > MOST_STATES_FOR_EIG:
@@ -101,6 +111,13 @@ def state_log_mgfs(service: ServiceLaw, exponents: Floats) -> Floats:
 
 def ld_exponent(arrivals: Arrivals, service: ServiceLaw) -> Exponent:
     """θ*, the positive root of Λ_A(θ) + Λ_S(−θ), with its δ."""
+    known = _EXPONENTS.get(service)
+    if not known or known[0] is not arrivals:
+        known = _EXPONENTS[service] = arrivals, _exponent(arrivals, service)
+    return known[1]
+
+
+def _exponent(arrivals: Arrivals, service: ServiceLaw) -> Exponent:
     service.link.check_steady_with(arrivals.transition)
     if is_bounded(arrivals, service):
         return Exponent(math.inf, peak_rate(arrivals))
@@ -135,6 +152,7 @@ def _root(arrivals: Arrivals, mean_service: float, log_mgf: Callable[[float], fl
     if arrivals.mean >= mean_service * (1 - ROUNDING):
         return 0.0
 
+    @cache  # Brent's method starts from the ends that `_bracket` has tried
     def excess_rate(theta: float) -> float:
         """Effective bandwidth less effective capacity: rising, and free of the root at 0."""
         # asinh keeps the sign and tames a Poisson source's doubly exponential growth.

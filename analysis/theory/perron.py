@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dgeev
 
 from sim.compiled import kernel
 from sim.numeric import Floats
@@ -25,8 +26,19 @@ def log_perron(transition: Floats, stationary: Floats, log_weight: Floats) -> fl
         return float(log_weight[0])
     if np.abs(log_weight).max() < 1:
         return _near_zero(transition, stationary, np.expm1(log_weight))
+    top = float(log_weight.max())
+    # Rounding is relative to the largest entry, so a root near that needs no balancing.
+    if (root := radius(transition * np.exp(log_weight - top))) > 0.05:
+        return top + math.log(root)
     level, _, balanced = _balance(transition, log_weight)
-    return level + math.log(max(np.linalg.eigvals(balanced).real.max(), 1))
+    return level + math.log(max(radius(balanced), 1))
+
+
+def radius(matrix: Floats) -> float:
+    """Of a non-negative matrix. On small ones numpy's own checks take longer than LAPACK does."""
+    if not math.isfinite(matrix.sum()):
+        return math.inf
+    return float(dgeev(matrix, compute_vl=False, compute_vr=False)[0].max())
 
 
 def log_perron_vector(transition: Floats, log_weight: Floats) -> Floats:
@@ -130,17 +142,18 @@ def largest_cycle_mean(transition: Floats, weight: Floats) -> float:
 
 def _near_zero(transition: Floats, stationary: Floats, excess: Floats) -> float:
     """ρ − 1 = π·diag(excess)·h / π·h exactly, which keeps the digits that ρ itself would lose."""
-    generator = transition - np.diag(np.diag(transition))
-    generator -= np.diag(generator.sum(axis=1))
+    generator, diagonal = transition.copy(), slice(None, None, len(transition) + 1)
+    generator.flat[diagonal] = 0
+    generator.flat[diagonal] = -generator.sum(axis=1)
     _, vector = _dominant(generator + transition * excess)
     weight = stationary * vector
     return math.log1p(weight @ excess / weight.sum())
 
 
 def _dominant(matrix: Floats) -> tuple[float, Floats]:
-    values, vectors = np.linalg.eig(matrix)
-    best = values.real.argmax()
-    return float(values[best].real), np.abs(vectors[:, best])
+    values, _, _, vectors, _ = dgeev(matrix, compute_vl=False)
+    best = values.argmax()
+    return float(values[best]), np.abs(vectors[:, best])
 
 
 def _balance(transition: Floats, log_weight: Floats) -> tuple[float, Floats, Floats]:

@@ -20,6 +20,7 @@ from analysis.theory.weights import Moments, RareEstimate
 from sim import Arrivals, ServiceLaw
 from sim.compiled import kernel
 from sim.numeric import Floats, Ints, whole_slots
+from sim.progress import step
 
 __all__ = ["RareEstimate", "rare_tail"]
 
@@ -118,12 +119,14 @@ def _estimate(
     rng, moments = Generator(SFC64(seed)), Moments()
     per_call = min(math.ceil(_STEPS_PER_CALL / steps), _WALKS_PER_CALL)
     for done in range(0, walks, per_call):
+        step("Walks of rare", done, walks)
         count = min(per_call, walks - done)
         first, capacity = (
             ahead.draw(rng, count, shares) if ahead else np.zeros((2, count), np.int64)
         )
         vectors = (log_tag_weight, log_h, log_h_service)
-        logs = _walks(rng, first, capacity, periods, parts, tilts[0], *vectors, *tables)
+        logs = np.empty(count)
+        _walks(rng, logs, first, capacity, periods, parts, tilts[0], *vectors, *tables)
         mixed = np.outer(capacity, tilts[0] - tilts) - log_norms.T[first]
         moments.add(logs - (logsumexp(mixed, b=shares, axis=1) if len(tilts) > 1 else mixed[:, 0]))
     return moments.estimate()
@@ -186,8 +189,8 @@ def _tilted_mean(service: ServiceLaw, tilt: float) -> float:
     if service.states == 1:
         logs = service.log_probability - tilt * service.capacity
         return float(np.exp(logs - logsumexp(logs)) @ service.capacity)
-    step = 1e-4 * (tilt or 1 / service.mean)
-    return (service_log_mgf(service, step - tilt) - service_log_mgf(service, -tilt)) / step
+    gap = 1e-4 * (tilt or 1 / service.mean)
+    return (service_log_mgf(service, gap - tilt) - service_log_mgf(service, -tilt)) / gap
 
 
 def _laws(log_weights: Floats, values: Ints) -> _Laws:
@@ -211,6 +214,7 @@ def _draw(rng: Generator, laws: _Laws, row: int) -> int:
 @kernel
 def _walks(
     rng: Generator,
+    logs: Floats,
     first: Ints,
     capacity: Ints,
     periods: int,
@@ -225,12 +229,14 @@ def _walks(
     chain: _Laws,
     batches: _Laws,
     service_chain: _Laws,
-) -> Floats:
-    """Each walk's log-weight, but for its C(d). With one service state, it draws `capacity`."""
-    logs, has_states = np.empty(len(first)), len(log_h_service) > 1
+) -> None:
+    """Fills in each walk's log-weight, but for its C(d). With one service state, it draws
+    `capacity`.
+    """
+    has_states = len(log_h_service) > 1
     milder = len(whole.cumulative) - 1
     for walk in range(len(first)):
-        state, place = divmod(_draw(rng, tags, 0), log_tag_weight.shape[1])
+        state, place = divmod(_draw(rng, tags, len(tags.cumulative) - 1), log_tag_weight.shape[1])
         x = first[walk]
         logs[walk] = log_tag_weight[state, place] + log_h_service[x]
         if not has_states:
@@ -245,4 +251,3 @@ def _walks(
                 x = _draw(rng, service_chain, x)
             position += _draw(rng, batches, state) - _draw(rng, whole, x)
         logs[walk] -= log_h[state] + log_h_service[x] + theta * position
-    return logs

@@ -1,9 +1,15 @@
 """Runs tasks on a Dask cluster. Everything travels in messages, so no disk is shared."""
 
+import errno
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from queue import Empty, Queue
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -14,6 +20,8 @@ from analysis.threads import one_thread
 from analysis.workers.task import Task
 
 _CONNECT_SECONDS = 10
+_SECONDS_BETWEEN_LOOKS, _SECONDS_WITHOUT_WORKERS = 1, 30
+_NOT_THE_CONNECTION = (errno.ENOSPC, errno.EMFILE, errno.EACCES)
 
 
 class ClusterPool:
@@ -33,43 +41,114 @@ class ClusterPool:
                 f"--scheduler: no Dask scheduler answers at {quoted(address)}; start one with "
                 "`dask scheduler`, and give its address as tcp://HOST:PORT"
             ) from None
-        self._notify = notify
+        self._notify, self._probed, self._had_workers = notify, set[str](), False
+        try:
+            with _failures_explained():
+                _check("the scheduler", self._client.run_on_scheduler(_probe()))
+                self._workers()
+        except BaseException:
+            self.close()
+            raise
 
     def results(self, tasks: list[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
-        from concurrent.futures import CancelledError
-
-        from distributed import KilledWorker, as_completed
-
-        if not self._threads():
-            self._notify("the scheduler has no workers yet; waiting for one")
-        waiting, finished = deque(tasks), as_completed(loop=self._client.loop)
+        waiting, finished = deque(tasks), Queue[Any]()
         running: dict[Any, Task] = {}
-        try:
-            while waiting or running:
-                if waiting and len(running) <= 2 * max(self._threads(), 8):
-                    for _ in range(min(len(waiting), 2 * max(self._threads(), 8))):
-                        task = waiting.popleft()
-                        future = self._client.submit(
-                            _run_remotely, task, bool(parts), analysis.__version__, pure=False
-                        )
-                        running[future] = task
-                        finished.add(future)
-                future = next(finished)
+        workers, looked, is_waiting = dict[str, int](), -math.inf, False
+        while waiting or running:
+            with _failures_explained():
+                if time.monotonic() > looked + _SECONDS_BETWEEN_LOOKS:
+                    workers, looked = self._workers(), time.monotonic()
+                    is_waiting = not workers and self._wait_for_one(is_waiting)
+                while workers and waiting and len(running) < 4 * max(sum(workers.values()), 8):
+                    future = self._submitted(waiting[0], bool(parts), list(workers))
+                    running[future] = waiting.popleft()
+                    future.add_done_callback(finished.put)
+                try:
+                    future = finished.get(timeout=_SECONDS_BETWEEN_LOOKS)
+                except Empty:
+                    continue
                 (result, files), task = future.result(), running.pop(future)
-                for part, path in task.paths(parts).items():
-                    write_file(path, files[part])
-                yield task, result
-        except (CancelledError, KilledWorker, ConnectionError, ImportError) as error:
-            raise RunError(
-                f"the cluster failed ({type(error).__name__}); check that the scheduler and its "
-                "workers run and have dsaq installed, then run the same command to carry on"
-            ) from None
+            for part, path in task.paths(parts).items():
+                write_file(path, files[part])
+            yield task, result
 
     def close(self) -> None:
         self._client.close()
 
-    def _threads(self) -> int:
-        return sum(self._client.nthreads().values())
+    def _submitted(self, task: Task, wants_parts: bool, workers: list[str]) -> Any:
+        """To the `workers` that were probed, or to their successors."""
+        placed = {"workers": workers, "allow_other_workers": True, "pure": False}
+        return self._client.submit(_run_remotely, task, wants_parts, analysis.__version__, **placed)
+
+    def _workers(self) -> dict[str, int]:
+        """The threads of each. A new one is asked for its dsaq, since a task could kill it."""
+        if self._client.status != "running":
+            raise ConnectionError
+        threads = self._client.nthreads()
+        if new := [address for address in threads if address not in self._probed]:
+            for address, version in self._client.run(
+                _probe(), workers=new, on_error="ignore"
+            ).items():
+                _check(f"the worker at {address}", version)
+                self._probed.add(address)
+        if threads:
+            self._last_seen, self._had_workers = time.monotonic(), True
+        return {address: count for address, count in threads.items() if address in self._probed}
+
+    def _wait_for_one(self, has_said_so: bool) -> bool:
+        if self._had_workers and time.monotonic() > self._last_seen + _SECONDS_WITHOUT_WORKERS:
+            raise RunError(
+                "no worker is left on the cluster; finished work is kept, so start some, and run "
+                "the same command to carry on"
+            )
+        if not has_said_so:
+            self._notify(
+                f"no worker is left; waiting {_SECONDS_WITHOUT_WORKERS} s for another"
+                if self._had_workers
+                else "the scheduler has no workers yet; waiting for one"
+            )
+        return True
+
+
+def _probe() -> Callable[[], str]:
+    """A function that travels whole, so that it runs where dsaq is missing."""
+
+    def version() -> str:
+        try:
+            return str(__import__("analysis").__version__)
+        except Exception:  # another package of that name may raise anything
+            return ""
+
+    return version
+
+
+def _check(who: str, version: str) -> None:
+    if version != analysis.__version__:
+        raise RunError(
+            f"{who} has {f'dsaq {version}' if version else 'no dsaq'}; install dsaq "
+            f"{analysis.__version__} there, restart it, and run the same command"
+        )
+
+
+@contextmanager
+def _failures_explained() -> Iterator[None]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except (KilledWorker, ImportError):
+        raise RunError(
+            "workers keep failing on one task, perhaps for lack of memory or of dsaq; see their "
+            "logs, and run the same command to carry on"
+        ) from None
+    except (CancelledError, OSError, ClosedClientError) as error:
+        if getattr(error, "errno", None) in _NOT_THE_CONNECTION:
+            raise
+        raise RunError(
+            "the connection to the Dask scheduler is lost; finished work is kept, so start it "
+            "again, and run the same command to carry on"
+        ) from None
 
 
 def _run_remotely(task: Task, wants_parts: bool, version: str) -> tuple[Any, dict[str, bytes]]:

@@ -1,6 +1,7 @@
 """Finished work, stored as it completes. SQLite makes each entry all or nothing."""
 
 import json
+import logging
 import sqlite3
 import zlib
 from pathlib import Path
@@ -10,34 +11,76 @@ from analysis.workers.task import Task
 
 
 class Journal:
-    """Without a `folder` it lives in memory, and tasks write no parts."""
+    """Without a `folder` it lasts only while it is open, and tasks write no parts.
+
+    What is damaged is forgotten as it opens, so that it is done again.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self.parts = folder / "parts" if folder else None
-        path = folder / "journal.sqlite" if folder else ":memory:"
-        self._database = sqlite3.connect(path, isolation_level=None)
-        # An exclusive write-ahead log needs no shared memory, so it works on network drives.
-        for setting in ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "synchronous = NORMAL"):
-            self._database.execute(f"PRAGMA {setting}")
-        self._database.execute("CREATE TABLE IF NOT EXISTS done (key TEXT PRIMARY KEY, value BLOB)")
-        self._keys = {key for (key,) in self._database.execute("SELECT key FROM done")}
+        try:
+            lost = self._open(folder / "journal.sqlite" if folder else "")
+        except sqlite3.DatabaseError as error:
+            if not folder or isinstance(error, sqlite3.OperationalError):
+                raise
+            self.close()
+            for path in folder.glob("journal.sqlite*"):
+                path.unlink()
+            self._open(folder / "journal.sqlite")
+            lost = True
+        if lost:
+            logging.getLogger("dsaq").warning("some stored work was damaged, and is done again")
         if self.parts:
             self.parts.mkdir(exist_ok=True)
+
+    def _open(self, path: Path | str) -> bool:
+        """Whether any entry is damaged."""
+        self._database = database = sqlite3.connect(path, isolation_level=None)
+        database.text_factory = bytes
+        # An exclusive write-ahead log needs no shared memory, so it works on network drives.
+        for setting in ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "synchronous = NORMAL"):
+            database.execute(f"PRAGMA {setting}")
+        for table in ("done", "sizes"):
+            database.execute(
+                f"CREATE TABLE IF NOT EXISTS {table} (key TEXT PRIMARY KEY, value BLOB)"
+            )
+        if database.execute("PRAGMA integrity_check").fetchone() != (b"ok",):
+            raise sqlite3.DatabaseError
+        found = {key: _is_whole(value) for key, value in database.execute("SELECT * FROM done")}
+        self._keys = {key.decode(errors="replace") for key, is_whole in found.items() if is_whole}
+        return not all(found.values())
 
     def __len__(self) -> int:
         return len(self._keys)
 
     def holds(self, task: Task) -> bool:
-        return task.key in self._keys and all(map(Path.exists, task.paths(self.parts).values()))
+        if task.key not in self._keys or not task.paths(self.parts):
+            return task.key in self._keys
+        stored = self._database.execute("SELECT value FROM sizes WHERE key = ?", [task.key])
+        return stored.fetchone() == (self._sizes(task),)
 
     def read(self, key: str) -> Any:
         (value,) = self._database.execute("SELECT value FROM done WHERE key = ?", [key]).fetchone()
         return json.loads(zlib.decompress(value))
 
-    def write(self, key: str, value: Any) -> None:
+    def write(self, task: Task, value: Any) -> None:
+        key = task.key
+        if sizes := self._sizes(task):
+            self._database.execute("INSERT OR REPLACE INTO sizes VALUES (?, ?)", [key, sizes])
         packed = zlib.compress(json.dumps(value).encode(), 1)
         self._database.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", [key, packed])
         self._keys.add(key)
 
     def close(self) -> None:
         self._database.close()
+
+    def _sizes(self, task: Task) -> bytes:
+        paths = task.paths(self.parts).values()
+        return b" ".join(b"%d" % path.stat().st_size for path in paths if path.exists())
+
+
+def _is_whole(packed: Any) -> bool:
+    try:
+        return bool(zlib.decompress(packed))
+    except (zlib.error, TypeError):
+        return False

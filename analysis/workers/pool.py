@@ -1,7 +1,9 @@
 """Runs tasks on this machine: in worker processes, or in this one if the job is small."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -16,11 +18,11 @@ from typing import Any, Protocol
 import loky
 
 from analysis.errors import RunError
-from analysis.progress import step, steps_to
 from analysis.threads import one_thread
 from analysis.workers.task import Task
+from sim.progress import relay, steps_to
 
-_SECONDS_WORTH_A_POOL = 2.0
+_SECONDS_WORTH_A_POOL, _SECONDS_WORTH_A_FORK = 2.0, 1.0
 _MOST_DEATHS_IN_A_ROW = 3
 _SECONDS_BETWEEN_LOOKS = 0.5
 _TO_PARENT: list[Connection] = []
@@ -34,15 +36,33 @@ class Pool(Protocol):
 
 
 class LocalPool:
-    def __init__(self, workers: int | None) -> None:
-        self._workers = workers or loky.cpu_count()
+    """If it `may_fork`, workers start as copies of this process, with nothing left to import.
+
+    That is for dsaq's own command: another program's libraries may not survive a fork.
+    """
+
+    def __init__(self, workers: int | None, may_fork: bool = False) -> None:
+        # A worker of the user's own pool may start none.
+        self._workers = (
+            1 if multiprocessing.current_process().daemon else workers or loky.cpu_count()
+        )
+        self._forks = may_fork and sys.platform == "linux" and threading.active_count() == 1
         self._executor: Any = None
+        self._size = 0
         self._steps, self._steps_out = Pipe(duplex=False)
 
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether using its workers costs no wait."""
+        return self._forks or bool(self._executor)
+
     def results(self, tasks: list[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
-        waiting = deque(tasks)
-        deadline = time.monotonic() + _SECONDS_WORTH_A_POOL
-        is_small = not self._executor and sum(t.seconds for t in tasks) < _SECONDS_WORTH_A_POOL
+        waiting, worth = (
+            deque(tasks),
+            _SECONDS_WORTH_A_FORK if self._forks else _SECONDS_WORTH_A_POOL,
+        )
+        deadline = time.monotonic() + worth
+        is_small = not self._executor and sum(t.seconds for t in tasks) < worth
         while waiting and (
             self._workers == 1 or len(tasks) == 1 or (is_small and time.monotonic() < deadline)
         ):
@@ -70,13 +90,9 @@ class LocalPool:
 
     def _in_workers(self, waiting: deque[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
         """If a worker dies, what was running goes back to `waiting`."""
-        self._executor = self._executor or loky.ProcessPoolExecutor(
-            min(self._workers, max(len(waiting), 2)),
-            initializer=_prepare_worker,
-            initargs=(os.getpid(), self._steps_out),
-            # Keeps a user's own sim.py, or any other, out of the workers' import path.
-            env={"PYTHONSAFEPATH": "1"},
-        )
+        if (size := min(self._workers, max(len(waiting), 2))) > self._size or not self._executor:
+            self.close()
+            self._executor, self._size = self._started(size), size
         running: dict[Future[Any], Task] = {}
         try:
             while waiting or running:
@@ -85,12 +101,21 @@ class LocalPool:
                         future = self._executor.submit(_run_in_worker, waiting[0], parts)
                         running[future] = waiting.popleft()
                 while self._steps.poll():
-                    step(*self._steps.recv())
+                    relay(*self._steps.recv())
                 for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
                     result = future.result()
                     yield running.pop(future), result
         finally:
             waiting.extendleft(running.values())
+
+    def _started(self, size: int) -> Any:
+        prepared = {"initializer": _prepare_worker, "initargs": (os.getpid(), self._steps_out)}
+        if self._forks:
+            return loky.ProcessPoolExecutor(
+                size, context=multiprocessing.get_context("fork"), **prepared
+            )
+        # Keeps a user's own sim.py, or any other, out of the workers' import path.
+        return loky.ProcessPoolExecutor(size, env={"PYTHONSAFEPATH": "1"}, **prepared)
 
 
 @contextmanager
@@ -115,6 +140,7 @@ def _run_in_worker(task: Task, parts: Path | None) -> Any:
 def _prepare_worker(parent: int, steps: Connection) -> None:
     _TO_PARENT.append(steps)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     one_thread()
 

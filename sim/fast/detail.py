@@ -51,7 +51,7 @@ class DetailedQueue:
         self._counts = _counted(self._counts, rows)
         packets_waiting = -(-backlogs[:-1] // link.parts)
         if self.period >= self._measured_from:
-            self._places.add(packets_waiting, arrivals.astype(np.int32))
+            self._places.add(packets_waiting, arrivals.astype(np.int64))
         if self._recorder:
             tell_periods(self._recorder, period, arrivals, *stops[:3], packets_waiting)
             self._recorder.packets(*rows.T)

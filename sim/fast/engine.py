@@ -12,6 +12,7 @@ from sim.delays import DelayLog, Recorder
 from sim.fast.detail import DetailedQueue
 from sim.fast.queue import Queue
 from sim.fast.sampling import BLOCK, Block, arrival_blocks, leaf_blocks
+from sim.progress import step
 from sim.scenario import Scenario
 from sim.service import service_law
 
@@ -37,6 +38,7 @@ def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
         while queue.period < end:
             arrivals = arrivals if len(arrivals) else next(batches)
             stops, leaves = (stops, leaves) if len(leaves) else next(service)
+            step("Periods simulated", queue.period, scenario.arrival_periods)
             size = min(end - queue.period, len(arrivals), len(leaves))
             queue.advance(arrivals[:size], stops, leaves[:size])
             arrivals, leaves = arrivals[size:], leaves[size:]

@@ -5,6 +5,7 @@ Place x leaves in slot k + 1 + x // (s·c), so the run adds a plateau with two r
 histogram: four updates to the histogram's differences (`steps`), however long the run.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from sim.link import Link
 from sim.numeric import Ints
 from sim.places import PlaceCounter
 
-_MOST_TALLIES = 1 << 16
+_MOST_TALLIES, _MOST_TALLIED_BACKLOGS = 1 << 17, 256
 
 
 class _Leaves(NamedTuple):
@@ -39,47 +40,58 @@ class Queue:
         self._measured_from = measured_from
         self._table = table and self._leaves(table)
         self._steps = np.zeros(link.slots + 3, dtype=np.int64)
-        # Most packets leave in their own period. Where the places are few, those runs are only
-        # tallied by their ends, and turned into delays once.
-        places = np.cumsum(np.append(0, self._table.capacity + 1) if self._table else [0])
-        self._first_place = places[:-1]
-        self._tally = np.zeros(places[-1] if places[-1] <= _MOST_TALLIES else 0, dtype=np.int64)
+        # What a batch adds in its own period follows from the backlog, its size and the leaf. Where
+        # those are few, each case is only tallied, and turned into delays once.
+        self._tally = np.zeros((0, 0, 0), dtype=np.int64)
         # The batches that outlast their own period: when they came, and the packets left.
         self._born, self._left = np.empty((2, 2 * BLOCK), dtype=np.int64)
         self._head = self._tail = 0
-        self._backlogs, self._places = np.empty(0, dtype=np.int64), PlaceCounter()
+        self._untallied, self._places = np.ones((4, 0), dtype=np.int64), PlaceCounter()
 
     def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
         """Run some periods, which lie either all in the warm-up or all after it."""
         self._make_room(len(arrivals))
-        table, counters = self._table or self._leaves(stops), (self._tally, self._steps)
-        if self.period < self._measured_from:
-            counters = (self._tally.copy(), self._steps.copy())
-        waiting = (self._born, self._left)
-        self.backlog, self._tail = _serve_new_batches(
-            *table, self._first_place, *counters, *waiting, self._backlogs,
+        table, waiting = self._table or self._leaves(stops), (self._born, self._left)
+        is_measured = self.period >= self._measured_from
+        if is_measured and self._table and not self._tally.shape[1]:
+            shape = int(arrivals.max()) + 1, len(table.rate)
+            backlogs = min(_MOST_TALLIES // math.prod(shape), _MOST_TALLIED_BACKLOGS)
+            self._tally = np.zeros((backlogs, *shape), dtype=np.int64)
+        self.backlog, self._tail, untallied = _serve_new_batches(
+            table.capacity, self._tally.ravel(), *self._tally.shape[:2], self._untallied, *waiting,
             arrivals, leaves, self.period, self.backlog, self._tail,
         )  # fmt: skip
-        self._steps, self._head = _serve_leftovers(
-            *table, self._slots, self._steps, *waiting,
-            leaves, self.period, self._measured_from, self._head, self._tail,
-        )  # fmt: skip
-        if self.period >= self._measured_from:
-            self._places.add(self._backlogs, arrivals)
+        if is_measured and untallied:
+            self._add(table, *self._untallied[:, :untallied])
+        at = used = 0
+        while at < len(leaves):
+            self._head, at, used, needed = _serve_leftovers(
+                *table, self._slots, self._steps, *waiting,
+                leaves, self.period, self._measured_from, self._head, self._tail, at, used,
+            )  # fmt: skip
+            if needed:
+                self._steps = np.pad(self._steps, (0, needed))
         self.period += len(arrivals)
 
     def delay_log(self) -> DelayLog:
-        steps = self._steps.copy()
-        if self._table and len(self._tally):
-            _add_tallies(*self._table, self._first_place, self._tally, steps)
-        return DelayLog(np.cumsum(steps), self._slots, self._places.beyond())
+        if self._table:
+            cases = np.nonzero(self._tally)
+            self._add(self._table, *np.array([*cases, self._tally[cases]]))
+            self._tally[cases] = 0
+        return DelayLog(np.cumsum(self._steps), self._slots, self._places.beyond())
+
+    def _add(
+        self, table: _Leaves, backlogs: Ints, batches: Ints, leaves: Ints, times: Ints
+    ) -> None:
+        _add_own_periods(*table, self._steps, backlogs, batches, leaves, times)
+        self._places.add(backlogs, batches, times)
 
     def _leaves(self, stops: Stops) -> _Leaves:
         return _Leaves(stops.sensed, np.maximum(stops.rate, 1), stops.capacity(self._link))
 
     def _make_room(self, batches: int) -> None:
-        if len(self._backlogs) < batches:
-            self._backlogs = np.empty(batches, dtype=np.int64)
+        if self._untallied.shape[1] < batches:
+            self._untallied = np.ones((4, batches), dtype=np.int64)
         waiting = slice(self._head, self._tail)
         count = self._tail - self._head
         born, left = self._born, self._left
@@ -102,39 +114,61 @@ def _add_run_end(steps: Ints, first_slot: int, rate: int, place: int, weight: in
 
 
 @kernel
+def _positive(value: int) -> int:
+    """max(value, 0), which the compiler would turn into a branch."""
+    return value & ~(value >> 63)
+
+
+@kernel
 def _serve_new_batches(
-    sensed: Ints,
-    rate: Ints,
     capacity: Ints,
-    first_place: Ints,
     tally: Ints,
-    steps: Ints,
+    backlogs: int,
+    sizes: int,
+    untallied: Ints,
     born: Ints,
     left: Ints,
-    backlogs: Ints,
     arrivals: Block,
     leaves: Block,
     first_period: int,
     backlog: int,
     tail: int,
-) -> tuple[int, int]:
-    """Lindley's recursion, with no branch that depends on chance: those cost more than all else."""
+) -> tuple[int, int, int]:
+    """Lindley's recursion, with hardly a branch that depends on chance: those cost more than all
+    else.
+    """
+    others, kinds = 0, len(capacity)
     for t in range(len(arrivals)):
-        leaf = np.uint64(leaves[t])
-        backlogs[t] = backlog
-        room, queued = capacity[leaf], backlog + arrivals[t]
-        low, high = min(backlog, room), min(queued, room)
-        if len(tally):
-            tally[np.uint64(first_place[leaf] + low)] -= 1
-            tally[np.uint64(first_place[leaf] + high)] += 1
+        batch, leaf = arrivals[t], np.uint32(leaves[t])
+        if backlog < backlogs and batch < sizes:
+            tally[np.uint64((backlog * sizes + batch) * kinds + leaf)] += 1
         else:
-            _add_run_end(steps, sensed[leaf] + 1, rate[leaf], low, -1)
-            _add_run_end(steps, sensed[leaf] + 1, rate[leaf], high, 1)
-        unsent = arrivals[t] - (high - low)
-        born[np.uint64(tail)], left[np.uint64(tail)] = first_period + t, unsent
+            untallied[0, others], untallied[1, others], untallied[2, others] = backlog, batch, leaf
+            others += 1
+        backlog = _positive(backlog + (batch - capacity[leaf]))
+        left[np.uint64(tail)] = unsent = batch - _positive(batch - backlog)
+        born[np.uint64(tail)] = first_period + t
         tail += unsent > 0
-        backlog = queued - high
-    return backlog, tail
+    return backlog, tail, others
+
+
+@kernel
+def _add_own_periods(
+    sensed: Ints,
+    rate: Ints,
+    capacity: Ints,
+    steps: Ints,
+    backlogs: Ints,
+    batches: Ints,
+    leaves: Ints,
+    times: Ints,
+) -> None:
+    """The packets that leave in the period in which they came."""
+    for n in range(len(times)):
+        leaf = np.uint64(leaves[n])
+        low, high = min(backlogs[n], capacity[leaf]), min(backlogs[n] + batches[n], capacity[leaf])
+        _add_run_end(steps, sensed[leaf] + 1, rate[leaf], low, -times[n])
+        _add_run_end(steps, sensed[leaf] + 1, rate[leaf], high, times[n])
 
 
 @kernel
@@ -151,9 +185,14 @@ def _serve_leftovers(
     measured_from: int,
     head: int,
     tail: int,
-) -> tuple[Ints, int]:
-    """Follow the waiting batches through the periods after their own, as far as these reach."""
-    t = used = 0
+    t: int,
+    used: int,
+) -> tuple[int, int, int, int]:
+    """Follow the waiting batches through the periods after their own, as far as these reach.
+
+    Returns `head`, `t` and `used`, and by how much `steps` must grow before it can go on.
+    """
+    one = min(slots, 1)  # a literal would have `_add_run_end` compiled once more
     while head < tail:
         came = born[head] - first_period
         if t <= came:
@@ -165,22 +204,12 @@ def _serve_leftovers(
         if born[head] >= measured_from:
             waited = (t - came) * slots
             if waited + slots + 3 > len(steps):
-                steps = np.concatenate((steps, np.zeros(waited + slots, dtype=np.int64)))
-            _add_run_end(steps, waited + sensed[leaf] + 1, rate[leaf], used, -1)
-            _add_run_end(steps, waited + sensed[leaf] + 1, rate[leaf], used + sent, 1)
+                return head, t, used, waited + slots
+            _add_run_end(steps, waited + sensed[leaf] + 1, rate[leaf], used, -one)
+            _add_run_end(steps, waited + sensed[leaf] + 1, rate[leaf], used + sent, one)
         left[head] -= sent
         is_gone = left[head] == 0
         head += is_gone
         t += 1 - is_gone
         used = (used + sent) * is_gone
-    return steps, head
-
-
-@kernel
-def _add_tallies(
-    sensed: Ints, rate: Ints, capacity: Ints, first_place: Ints, tally: Ints, steps: Ints
-) -> None:
-    for leaf in range(len(sensed)):
-        for place in range(capacity[leaf] + 1):
-            weight = tally[first_place[leaf] + place]
-            _add_run_end(steps, sensed[leaf] + 1, rate[leaf], place, weight)
+    return head, len(leaves), 0, 0

@@ -25,6 +25,9 @@ Block = NDArray[np.int32]
 
 _BUCKETS = 4096
 _STRADDLES = -1
+_FEW_STATES = 15
+
+_Words = NDArray[np.uint64]
 
 
 class _Laws(NamedTuple):
@@ -45,10 +48,11 @@ def arrival_blocks(arrivals: Arrivals, rng: Generator) -> Iterator[Block]:
     fraction = np.array([b.fraction if isinstance(b, Fluid) else 0 for b in arrivals.batches])
     states, packets = np.empty((2, BLOCK), dtype=np.int32)
     state, carry = int(rng.choice(arrivals.states, p=arrivals.stationary)), 0
+    stream = _Stream(rng)
     while True:
-        state = _walk(*steps, _buckets(rng), rng, state, sizes.outcome, states, packets)
+        state = _walk(*steps, stream.buckets(), stream.state, state, sizes.outcome, states, packets)
         if is_random:
-            _draw(*sizes, _buckets(rng), rng, states, packets)
+            _draw(*sizes, stream.buckets(), stream.state, states, packets)
         if not arrivals.has_whole_packets:
             carry = _add_carries(fraction, states, carry, packets)
         yield packets
@@ -61,18 +65,26 @@ def leaf_blocks(service: ServiceLaw, rng: Generator) -> Iterator[Block]:
     if has_states := service.states > 1:
         steps = _steps(service.transition.matrix)
         state = int(rng.choice(service.states, p=service.stationary))
+    stream = _Stream(rng)
     while True:
         if has_states:
-            state = _walk(*steps, _buckets(rng), rng, state, leaves.outcome, states, drawn)
-        _draw(*leaves, _buckets(rng), rng, states, drawn)
+            state = _walk(
+                *steps, stream.buckets(), stream.state, state, leaves.outcome, states, drawn
+            )
+        _draw(*leaves, stream.buckets(), stream.state, states, drawn)
         yield drawn
 
 
-def _steps(transition: Floats) -> _Laws:
-    """Each step of a chain waits for the last one's look-up, so its table is kept small."""
+def _steps(transition: Floats) -> tuple[Ints, np.ndarray, Ints, Floats, Block]:
+    """Each step of a chain waits for the last one's look-up, so its table is kept small.
+
+    With few states, one word holds a bucket's outcome from each, and the look-up need not wait.
+    """
     laws = _tabulate([(np.arange(len(row)), row) for row in transition])
-    kind = np.int8 if len(transition) <= 128 else np.int16
-    return laws._replace(bucket_outcome=laws.bucket_outcome.astype(kind))
+    table, packed = laws.bucket_outcome.reshape(-1, _BUCKETS), np.zeros(0, dtype=np.int64)
+    if len(table) <= _FEW_STATES:
+        packed = ((table & 15) << 4 * np.arange(len(table))[:, None]).sum(axis=0)
+    return packed, table.ravel().astype(np.int8 if len(table) <= 128 else np.int16), *laws[1:]
 
 
 def _tabulate(laws: Sequence[tuple[Ints, Floats]]) -> _Laws:
@@ -94,8 +106,34 @@ def _tabulate(laws: Sequence[tuple[Ints, Floats]]) -> _Laws:
     )
 
 
-def _buckets(rng: Generator) -> NDArray[np.uint16]:
-    return np.asarray(rng.bit_generator.random_raw(BLOCK // 4)).view(np.uint16)
+class _Stream:
+    """Goes on with the numbers of an SFC64 generator, in a third of the time that numpy takes."""
+
+    def __init__(self, rng: Generator) -> None:
+        self.state = np.append(rng.bit_generator.state["state"]["state"], np.uint64(0))
+        self._words = np.empty(BLOCK // 4, dtype=np.uint64)
+
+    def buckets(self) -> NDArray[np.uint16]:
+        _fill(self.state, self._words)
+        return self._words.view(np.uint16)
+
+
+@kernel
+def _fill(stream: _Words, words: _Words) -> None:
+    """The first four entries of `stream` are the generator's state."""
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    for n in range(len(words)):
+        words[n] = word = a + b + counter
+        turned = (c << np.uint64(24)) | (c >> np.uint64(40))
+        a, b, c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + word
+        counter += np.uint64(1)
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
+
+
+@kernel
+def _uniform(stream: _Words) -> float:
+    _fill(stream, stream[4:])
+    return (stream[4] >> np.uint64(11)) / 2.0**53
 
 
 @kernel
@@ -115,12 +153,13 @@ def _search(cumulative: Floats, low: int, end: int, uniform: float) -> int:
 
 @kernel
 def _walk(
+    packed: Ints,
     bucket_outcome: Block,
     start: Ints,
     cumulative: Floats,
     outcome: Block,
     bits: NDArray[np.uint16],
-    rng: Generator,
+    stream: _Words,
     state: int,
     size_of_state: Block,
     states: Block,
@@ -130,9 +169,15 @@ def _walk(
         states[t] = state
         packets[t] = size_of_state[np.uint64(state)]
         bucket = bits[t] % _BUCKETS
-        following = bucket_outcome[np.uint64(state * _BUCKETS + bucket)]
-        if following == _STRADDLES:
-            uniform = (bucket + rng.random()) / _BUCKETS
+        if len(packed):
+            word = packed[np.uint64(bucket)]
+            following = word >> (4 * state & 63) & 15
+            straddles = following == _FEW_STATES
+        else:
+            following = bucket_outcome[np.uint64(state * _BUCKETS + bucket)]
+            straddles = following == _STRADDLES
+        if straddles:
+            uniform = (bucket + _uniform(stream)) / _BUCKETS
             following = outcome[_search(cumulative, start[state], start[state + 1], uniform)]
         state = following
     return state
@@ -145,15 +190,15 @@ def _draw(
     cumulative: Floats,
     outcome: Block,
     bits: NDArray[np.uint16],
-    rng: Generator,
+    stream: _Words,
     laws: Block,
     drawn: Block,
 ) -> None:
     for t in range(len(bits)):
-        law, bucket = laws[t], bits[t] % _BUCKETS
+        law, bucket = laws[t] if len(start) > 2 else 0, bits[t] % _BUCKETS
         value = bucket_outcome[np.uint64(law * _BUCKETS + bucket)]
         if value == _STRADDLES:
-            uniform = (bucket + rng.random()) / _BUCKETS
+            uniform = (bucket + _uniform(stream)) / _BUCKETS
             value = outcome[_search(cumulative, start[law], start[law + 1], uniform)]
         drawn[t] = value
 
