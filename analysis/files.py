@@ -10,6 +10,9 @@ from uuid import uuid4
 
 DRAFT_SUFFIX = ".dsaq-draft"
 
+Content = str | bytes | Iterable[str]
+"""Of a file; a long one comes in pieces."""
+
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
 
@@ -27,9 +30,10 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+def write_file(path: Path, content: Content) -> None:
+    with replacing(path) as draft, draft.open("wb") as file:
+        for piece in [content] if isinstance(content, str | bytes) else content:
+            file.write(piece.encode() if isinstance(piece, str) else piece)
 
 
 def slug(name: str) -> str:

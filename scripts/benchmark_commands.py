@@ -63,7 +63,7 @@ def commands(rows: list[list[str]]) -> Iterator[Target]:
 
 def estimates(configs: list[Path]) -> Iterator[Target]:
     for config in configs:
-        found = re.search(r"about ([\d,]+) (s|minutes)", timed(ROOT, "check", config)[1])
+        found = re.search(r"roughly ([\d,]+) (s|minutes)", timed(ROOT, "check", config)[1])
         assert found
         said = float(found[1].replace(",", "")) * (1 if found[2] == "s" else 60)
         taken = timed(ROOT, "run", config)[0]

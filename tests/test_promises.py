@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import analysis
+from analysis.config.plan import load_plan
 from analysis.results import COLUMNS
 
 HERE = Path(__file__).parent
@@ -57,6 +58,27 @@ def test_its_config_and_its_fitted_sections_give_the_same_numbers(config):
 def test_its_folder_is_known_as_the_same_experiment(dsaq):
     shutil.copytree(STORED / "results", "copy")
     assert dsaq("run", STORED / "experiment.yaml", "--out", "copy").status == 0
+
+
+def test_a_result_folder_of_format_2_opens_whole_and_reruns():
+    stored = analysis.load(HERE / "stored/format_2/results")
+    for name in COLUMNS:
+        table = pd.read_csv(stored.folder / f"{name}.csv")
+        assert len(table) and getattr(stored, name)[list(table)].shape == table.shape
+    assert stored.policies["link.bit_rate"].unique().tolist() == ["1Mbit/s", "2Mbit/s"]
+    assert stored.policy("=eager", point=1).thresholds == (1, 1, 1)
+    assert {"usable", "backlog"} < set(stored.periods) and stored.info["radio"]["sources"] == 2
+    again = analysis.run(stored.folder / "config.yaml", workers=1).tail["probability"]
+    assert again.tolist() == pytest.approx(
+        stored.tail["probability"].tolist(), rel=1e-8, nan_ok=True
+    )
+
+
+def test_the_fits_that_came_with_it_keep_their_meaning_and_their_doubts():
+    plan = load_plan(HERE / "stored/format_2/fitted.yaml")
+    link = plan.points[0].link
+    assert (link.spectrum.regimes, link.packets_per_slot) == (2, 1)
+    assert plan.systems[0].link.p_idle_margin and any("sweeps" in each for each in plan.notices)
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import resource
 import signal
 import sys
@@ -81,7 +82,7 @@ main()
 """
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     with started(sys.executable, "-c", code, "check", ROOT / "configs/paper.yaml", env=cold) as run:
-        assert run.communicate(timeout=PATIENCE)[1].strip() == ""
+        assert re.fullmatch(r"(Finding policies.*|\s)*", run.communicate(timeout=PATIENCE)[1])
     assert run.returncode == 130
 
 

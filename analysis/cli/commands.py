@@ -4,6 +4,7 @@ Each imports what it needs when it runs, so that `--help` answers at once.
 """
 
 import json
+import time
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -80,12 +81,15 @@ def init(
 
 @app.command()
 def check(config: _Config, overrides: _Set = None) -> None:
-    """Validate a config; print its load, its stability and the size of the job."""
+    """Validate a config; print its load, its stability and the time and memory of a run."""
+    started = time.perf_counter()
     from analysis.cli import views
     from analysis.experiment.runner import Runner
 
     plan = _plan(config, overrides)
-    views.show_check(plan, Runner().policies(plan))
+    with terminal.progress_bar(quiet_seconds=3) as progress:
+        policies = Runner(progress=progress, may_fork=True).policies(plan)
+    views.show_check(plan, policies, time.perf_counter() - started)
 
 
 @app.command()
@@ -96,7 +100,7 @@ def optimize(config: _Config, overrides: _Set = None, as_json: _Json = False) ->
     from analysis.experiment.tables import policies_table
 
     plan = _plan(config, overrides)
-    with terminal.progress_bar() as progress:
+    with terminal.progress_bar(quiet_seconds=3) as progress:
         policies = Runner(progress=progress, may_fork=True).policies(plan)
     if as_json:
         terminal.show_json(policies_table(plan, policies))

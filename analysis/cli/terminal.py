@@ -32,6 +32,7 @@ _Column = tuple[str, ...]
 
 _UNLIMITED_WIDTH = 10_000
 _SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_FRAMES = 10, 0.1
+_BOX = box.Box(str(box.SIMPLE_HEAD), ascii=True)  # its rule is spelt out, where need be
 _LABELS = ("policy", "D_max", "method")
 
 
@@ -92,9 +93,7 @@ def show_table(table: "Table") -> None:
     ]
     say(table.title, "bold")
     for index, columns in enumerate(_in_pieces(list(zip(*cells, strict=True)), console.width)):
-        grid = RichTable(
-            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
-        )
+        grid = RichTable(box=_BOX, show_edge=False, pad_edge=False, collapse_padding=True)
         for name, width in zip(*_fitted(columns, console.width), strict=True):
             grid.add_column(Text(name), width=width, overflow="fold")
         for row in list(zip(*columns, strict=True))[1:]:
@@ -160,9 +159,10 @@ def show_json(table: "pd.DataFrame") -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar(quiet_seconds: float = 0) -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal, which the stage "" takes away; in a log, a line for each tenth of a
-    stage, or every 10 s. It has no thread of its own, so that workers can be forked.
+    stage, or every 10 s, once `quiet_seconds` have passed. It has no thread of its own, so that
+    workers can be forked.
     """
     from sim.progress import steps_to  # `sim` is slow to import
 
@@ -186,7 +186,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     def log(stage: str, done: int, total: int) -> None:
         step = (stage, total, done * (10 if total >= 100 else 1) // max(total, 1))
         spell = (time.monotonic() - began) // _SECONDS_BETWEEN_LINES
-        if stage and not said >= {step, spell}:
+        if stage and time.monotonic() >= began + quiet_seconds and not said >= {step, spell}:
             said.update((step, spell))
             console.print(
                 stage + f": {done:,}" * bool(done or total) + f" of {total:,}" * bool(total)

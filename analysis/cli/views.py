@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import pandas as pd
+from loky import cpu_count
 
 from analysis.cli import terminal
 from analysis.config.plan import Plan
 from analysis.config.radio import radio_of
+from analysis.experiment.forecast import forecast
 from analysis.experiment.policies import RatedPolicies, distinct, first_radio, jobs_of
 from analysis.experiment.tables import policies_table
 from analysis.methods import METHODS
@@ -24,14 +26,13 @@ _MOST_ROWS = 40
 _MOST_MATRIX_CHANNELS = 36
 
 
-def show_check(plan: Plan, policies: RatedPolicies) -> None:
+def show_check(plan: Plan, policies: RatedPolicies, seconds_so_far: float) -> None:
+    jobs = distinct(jobs_of(plan, policies))
+    ahead = forecast(plan, policies, jobs, cpu_count())
     terminal.say(f"{plan.name}: the config is valid.\n")
     _show_radio(first_radio(plan, policies))
     table = policies_table(plan, policies)
     terminal.show_table(tables.policies_table(table, list(plan.config.sweep), _MOST_ROWS))
-    jobs = distinct(jobs_of(plan, policies))
-    seconds = sum(task.seconds for job in jobs for task in METHODS[job.method].tasks(job))
-    time = f"{max(seconds, 1):,.0f} s" if seconds < 7200 else f"{seconds / 3600:,.0f} hours"
     lines = [
         doubts.stability(table),
         f"Points: {len(plan.points):,}. Policies: {len(plan.policies)}. Values of D_max: "
@@ -41,7 +42,9 @@ def show_check(plan: Plan, policies: RatedPolicies) -> None:
             for name in plan.methods
             if isinstance(method := METHODS[name], Simulation)
         ),
-        f"Very roughly {time} on one core.",
+        f"On this machine, with {phrases.counted(ahead.workers, 'worker')}, a run takes roughly "
+        f"{phrases.wait_text(seconds_so_far + ahead.seconds)} and "
+        f"{phrases.bytes_text(ahead.memory)} of memory.",
     ]
     terminal.show_list("The job", lines)
 

@@ -1,6 +1,10 @@
 """The keys of a config file. What their values must satisfy together is checked in `plan`."""
 
+import ast
+import inspect
 import re
+import sys
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import (
@@ -42,7 +46,22 @@ class UnknownKeyError(ValueError):
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        """With each key's docstring. pydantic can read those itself, but does so at every start."""
+        schema = handler(core)
+        keys = handler.resolve_ref_schema(schema)["properties"]
+        owners = {own.__name__ for own in cls.__mro__}
+        for node in ast.walk(ast.parse(inspect.getsource(sys.modules[__name__]))):
+            body: Any = node.body if isinstance(node, ast.ClassDef) and node.name in owners else []
+            for field, below in pairwise(body):
+                if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr):
+                    name = ast.unparse(field.target)
+                    text = inspect.cleandoc(ast.literal_eval(below.value))
+                    keys[cls.model_fields[name].alias or name].setdefault("description", text)
+        return schema
 
     @model_validator(mode="before")
     @classmethod

@@ -15,7 +15,7 @@ from analysis.files import distinct_slugs
 from analysis.results import packet_logs
 from analysis.results.folder import Folder
 from analysis.results.formats import RESULT_FORMAT
-from analysis.results.record import DamagedError, checksum
+from analysis.results.record import DamagedError, checksum, has_checksums
 from analysis.results.stored import FIGURE_FILES, matrix_file
 
 _PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas", "matplotlib", "seaborn")
@@ -81,7 +81,7 @@ def holds_this_experiment(resolved: Resolved, folder: Folder, overwrite: bool) -
 def is_finished(resolved: Resolved, folder: Folder, overwrite: bool) -> bool:
     """Whether the folder of this experiment lacks nothing. A changed table needs `overwrite`."""
     changed = list(folder.changed()) if folder.info.get("status") == "complete" else []
-    if overwrite and (changed or folder.damaged or "checksums" not in folder.info):
+    if overwrite and (changed or folder.damaged or not has_checksums(folder.info)):
         return False
     for name in (name for name in changed if name.endswith((".csv", ".parquet"))):
         raise DamagedError(folder.path / name, "it has changed since")

@@ -8,6 +8,7 @@ from typing import Any
 
 from analysis.config.plan import Plan
 from analysis.experiment.accuracy import Outcomes
+from analysis.experiment.forecast import check_fits
 from analysis.experiment.policies import (
     Jobs,
     RatedPolicies,
@@ -24,7 +25,7 @@ from analysis.methods.outcome import Outcome
 from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
 from analysis.workers.portable import portable
-from analysis.workers.task import Task
+from analysis.workers.task import Task, in_order
 from sim.progress import Progress, steps_to
 
 
@@ -70,6 +71,8 @@ class Work:
     def findings(self, plan: Plan) -> Findings:
         policies = self.policies(plan)
         jobs = jobs_of(plan, policies)
+        if isinstance(self.pool, LocalPool):
+            check_fits(distinct(jobs))
         probes = probe_tasks(plan, policies)
         outcomes, tasks = self._estimate(distinct(jobs))
         self._execute("Looking for a better policy", list(probes.values()))
@@ -106,10 +109,8 @@ class Work:
             return
         done = len(tasks) - len(missing)
         self.progress(stage, done, len(tasks))
-        # The longest go first, so that no worker is left with one of them at the end.
-        missing.sort(key=lambda task: -task.seconds)
         with steps_to(self.progress):
-            for task, result in self.pool.results(missing, self.journal.parts):
+            for task, result in self.pool.results(in_order(missing), self.journal.parts):
                 self.journal.write(task, result)
                 self.progress(stage, done := done + 1, len(tasks))
 

@@ -10,7 +10,9 @@ from analysis.methods.method import Solver, Style
 from analysis.methods.outcome import QUANTILES, Estimate, Outcome, out_of_reach, remark
 from analysis.results.status import Status
 from analysis.theory import ExactDelay, OutOfReachError
+from analysis.theory.exact import seconds_to_solve
 from analysis.theory.lateness import FLOOR
+from sim.channel_models import beyond_theory, service_states
 from sim.places import LEVELS
 
 _DEEPEST_BACKLOG = 1e-12
@@ -20,6 +22,16 @@ _DEEPEST_QUANTILE = 2e5
 
 @dataclass(frozen=True, kw_only=True)
 class Exact(Solver):
+    def seconds(self, job: Job, slowness: float) -> tuple[float, float]:
+        with suppress(OutOfReachError):
+            if (solving := seconds_to_solve(job.point.arrivals, job.rated.service)) < math.inf:
+                return slowness * (0.008 + solving), 0.0
+        return 0.0, 0.0
+
+    def memory(self, job: Job) -> float:
+        states = 0 if beyond_theory(job.point.link) else service_states(job.point.link)
+        return min(2e5 * states * job.point.arrivals.states, 2e9)
+
     def solve(self, job: Job) -> Outcome:
         delay, slots = ExactDelay(job.point.arrivals, job.rated.service), job.point.link.slots
         # The deepest goes first, since what is solved for it serves the others.

@@ -48,6 +48,17 @@ class Method:
         """The work to hand to workers."""
         return []
 
+    def seconds(self, job: Job, slowness: float) -> tuple[float, float]:
+        """What its tasks will take on a machine of that `slowness`, and then its outcome.
+
+        Unlike a task's own rough cost, this may take a moment to work out.
+        """
+        return slowness * sum(task.seconds for task in self.tasks(job)), 0.0
+
+    def memory(self, job: Job) -> float:
+        """The bytes that a task, or the outcome, needs at its peak."""
+        return 0.0
+
     def gather(self, job: Job, results: list[Any], result: Any) -> None:
         """Keep what is needed of one more task's result."""
         results.append(result)
@@ -79,7 +90,9 @@ class Solver(Method):
         link = job.point.link
         states = 0 if beyond_theory(link) else service_states(link) - 1
         size = (len(job.d_max) + 2) * max(link.channels / 10, 1 + states / self.states_per_doubling)
-        return [Task(key, self._solved, (job,), self.seconds_per_delay * size)]
+        return [
+            Task(key, self._solved, (job,), self.seconds_per_delay * size, memory=self.memory(job))
+        ]
 
     def outcome(self, job: Job, results: list[Any]) -> Outcome:
         return Outcome.from_json(results[0])

@@ -1,8 +1,9 @@
 """The methods that simulate: what a replication is, how many to run, and what they show."""
 
 import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,31 @@ class Simulation(Method):
 
     def tasks(self, job: Job) -> list[Task]:
         return [] if self.obstacle(job) else self._tasks(job, range(self.planned(job)))
+
+    def seconds(self, job: Job, slowness: float) -> tuple[float, float]:
+        """The engine is timed on a short run. The rest follows the length of the histogram."""
+        if self.obstacle(job):
+            return 0.0, 0.0
+        scenario, runs = self.scenario(job, 0), self.planned(job)
+        periods, each = self.periods(job) + self.warmup(job), _timed(self.engine, scenario)
+        logged = job.settings.log_packets * periods * (3e-7 + 4e-8 * job.point.arrivals.mean)
+        slots, rows = self._histogram(job)
+        in_tasks = runs * (each * periods + slowness * (3e-3 + logged + 4e-8 * slots))
+        return in_tasks, slowness * (runs * (1e-3 + logged + 2e-8 * slots) + 2.2e-6 * rows + 0.005)
+
+    def memory(self, job: Job) -> float:
+        slots, rows = self._histogram(job) if job.rated.exponent.theta != 0 else (0, 0)
+        return 40 * min(slots, _MOST_HISTOGRAM_SLOTS) + 100 * min(rows, _MOST_HISTOGRAM_SLOTS)
+
+    def _histogram(self, job: Job) -> tuple[float, float]:
+        """The longest delay to expect, in slots, and how many distinct ones."""
+        rated, periods = job.rated, self.planned(job) * self.periods(job)
+        spells = math.log(2 + periods / max(rated.relaxation, 1))
+        longest = (
+            spells / rated.exponent.decay_rate if rated.exponent.theta > 0 else rated.relaxation
+        )
+        slots = (2 + min(longest, periods)) * job.point.link.slots
+        return slots, min(slots, periods * job.point.arrivals.mean)
 
     def gather(self, job: Job, results: list[Any], result: Any) -> None:
         add_to(results, job, result)
@@ -128,9 +154,10 @@ class Simulation(Method):
     def _tasks(self, job: Job, replications: range) -> list[Task]:
         periods, is_logged = self.periods(job) + self.warmup(job), job.settings.log_packets
         seconds = 1e-3 + periods * (job.point.link.slots / self.slots_per_second + is_logged * 3e-7)
+        memory = self.memory(job)
         parts = tuple(packet_logs.COLUMNS) if is_logged else ()
         return [
-            Task(f"{job.key}-{number}", self.replicate, (job, number), seconds, parts)
+            Task(f"{job.key}-{number}", self.replicate, (job, number), seconds, parts, memory)
             for number in replications
         ]
 
@@ -154,6 +181,19 @@ class Simulation(Method):
                 for number, own in enumerate(kept)
             ],
         }
+
+
+def _timed(engine: Callable[[Scenario, None], DelayLog], scenario: Scenario) -> float:
+    """The seconds a period, from runs that grow until they take long enough to time."""
+    periods, taken = 50, list[float]()
+    while True:
+        start = time.perf_counter()
+        engine(replace(scenario, periods=min(periods, scenario.periods), warmup=0), None)
+        taken.append(time.perf_counter() - start)
+        # The first run may compile, and the second shows what any run costs.
+        if len(taken) > 2 and (taken[-1] > taken[1] + 0.02 or periods >= scenario.periods):
+            return max(taken[-1] - taken[1], taken[-1] / 2) / min(periods, scenario.periods)
+        periods *= 4
 
 
 def _shortfall(job: Job, estimate: Estimate) -> float:

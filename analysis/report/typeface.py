@@ -34,5 +34,5 @@ def slim_family() -> str:
             write_file(path, slim.getvalue())
     except OSError:
         return _WHOLE
-    fontManager.ttflist.append(FontEntry(str(path), _SLIM, weight=400, size="scalable"))
+    fontManager.ttflist.append(FontEntry(fname=str(path), name=_SLIM, weight=400, size="scalable"))
     return _SLIM

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from analysis.errors import InputError
-from analysis.files import DRAFT_SUFFIX, write_file
+from analysis.files import DRAFT_SUFFIX, Content, write_file
 from analysis.results.record import DamagedError, checksum, read_info
 from analysis.results.tables import COLUMNS
 
@@ -78,11 +78,11 @@ class Folder:
         self.check_free(names := list(names))
         self.record(files=sorted({*self.files, *names}))
 
-    def write(self, files: dict[str, str] | dict[str, bytes]) -> None:
+    def write(self, files: Mapping[str, Content]) -> None:
         self.claim(files)
         for name, content in files.items():
             write_file(self.path / name, content)
-            self.info.setdefault("checksums", {})[name] = checksum(content)
+            self.info.setdefault("checksums", {})[name] = checksum(self.path / name)
 
     def changed(self) -> Iterator[str]:
         """The files that are not as they were written."""

@@ -3,6 +3,7 @@
 import json
 import re
 import zlib
+from codecs import BOM_UTF8
 from pathlib import Path
 from typing import Any
 
@@ -66,15 +67,20 @@ def read_info(folder: Path) -> dict[str, Any] | None:
     return info
 
 
-def checksum(content: str | bytes | Path) -> str:
+def has_checksums(info: dict[str, Any]) -> bool:
+    """Of its tables. A folder of format 1 has none, even once its figures are redrawn."""
+    return "tail.csv" in info.get("checksums", {})
+
+
+def checksum(path: Path) -> str:
     """Line ends and a byte-order mark do not count, as git and editors change those.
 
     A log of packets can be gigabytes, so its size stands in.
     """
-    if isinstance(content, Path):
-        if content.suffix == ".parquet":
-            return f"{content.stat().st_size} bytes"
-        content = content.read_bytes()
-    data = content.encode() if isinstance(content, str) else content
-    plain = data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
-    return f"{zlib.crc32(plain):08x}"
+    if path.suffix == ".parquet":
+        return f"{path.stat().st_size} bytes"
+    total = 0
+    with path.open("rb") as file:
+        while piece := file.read(MEGABYTE) + file.readline():
+            total = zlib.crc32(piece.removeprefix(BOM_UTF8).replace(b"\r\n", b"\n"), total)
+    return f"{total:08x}"

@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 
 from analysis.errors import InputError
+from analysis.files import Content
 from analysis.readers.archives import MEGABYTE
 from analysis.readers.matrix_file import read_matrix, zeros_and_ones
 from analysis.readers.text import read_text
 from analysis.results.formats import FIRST_FORMAT_WITH, check_unsummed, upgraded
-from analysis.results.record import DamagedError, checksum, finished_info
-from analysis.results.tables import COLUMNS, csv_text, parse_csv, typed_table
+from analysis.results.record import DamagedError, checksum, finished_info, has_checksums
+from analysis.results.tables import COLUMNS, csv_pieces, parse_csv, typed_table
 from sim import ModelError, Policy
 
 __all__ = ["Results", "load"]
@@ -97,10 +98,10 @@ def matrix_file(info: dict[str, Any], policy: str, point: int) -> str:
     return f"policies/{stem}_point{point}.csv" if info["sweep"] else f"policies/{stem}.csv"
 
 
-def table_files(results: Results) -> Iterator[tuple[str, str]]:
+def table_files(results: Results) -> Iterator[tuple[str, Content]]:
     """The name and text of each CSV file."""
     for name in COLUMNS:
-        yield f"{name}.csv", csv_text(getattr(results, name), results.info["sweep_words"])
+        yield f"{name}.csv", csv_pieces(getattr(results, name), results.info["sweep_words"])
     for point, policy in zip(results.policies["point"], results.policies["policy"], strict=True):
         matrix = results.policy(policy, point).matrix
         yield matrix_file(results.info, policy, point), zeros_and_ones(matrix)
@@ -111,7 +112,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
     folder = Path(folder)
     info = finished_info(folder)
     tables = {name: _read_table(folder, name, info) for name in COLUMNS}
-    if "checksums" not in info:
+    if not has_checksums(info):
         _check_rows(folder, tables, len(info["policy_files"]))
     config = read_text(folder / "config.yaml", 64 * MEGABYTE)
     return Results(**tables, config=config, info=info, folder=folder)
@@ -135,7 +136,7 @@ def _read_table(folder: Path, name: str, info: dict[str, Any]) -> pd.DataFrame:
     text = read_text(path, 4096 * MEGABYTE)
     try:
         table = upgraded(name, parse_csv(text, info["sweep_words"]), info["format_version"])
-        if "checksums" not in info:
+        if not has_checksums(info):
             check_unsummed(name, text, table)
         return typed_table(table[columns].copy(), info["sweep_words"])
     except (ValueError, KeyError) as error:

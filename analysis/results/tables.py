@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -59,7 +59,9 @@ def typed_table(table: pd.DataFrame, words: Collection[str] = ()) -> pd.DataFram
                 .fillna("")
                 .astype(str)
             )
-        elif name in _COUNTS | _COUNTS_OR_EMPTY and (column.astype(float) % 1 == 0).all():
+        elif name in _COUNTS | _COUNTS_OR_EMPTY and (
+            column.dtype.kind == "i" or (column.astype(float) % 1 == 0).all()
+        ):
             table[name] = column.astype("int64")
         else:
             table[name] = column.astype("float64")
@@ -70,14 +72,13 @@ def as_spreadsheet_text(text: str) -> str:
     return _FORMULA.sub("'", text)
 
 
-def csv_text(table: pd.DataFrame, words: Collection[str]) -> str:
+def csv_pieces(table: pd.DataFrame, words: Collection[str]) -> Iterator[str]:
     """As pandas would write it, in a third of the time."""
-    pieces = [",".join(map(_quoted, table.columns)) + "\n"]
+    yield ",".join(map(_quoted, table.columns)) + "\n"
     for start in range(0, len(table), _ROWS_AT_ONCE):
         rows = table.iloc[start : start + _ROWS_AT_ONCE]
         cells = (_cells(name, column, words) for name, column in rows.items())
-        pieces.append("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
-    return "".join(pieces)
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
 
 
 def _cells(name: str, column: pd.Series, words: Collection[str]) -> list[str]:

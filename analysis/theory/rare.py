@@ -26,7 +26,7 @@ __all__ = ["RareEstimate", "rare_tail"]
 
 _DEFAULT_STEPS = 6e6
 _DEFAULT_WALKS = (4_000, 1_000_000)
-_MOST_STEPS_PER_WALK = 1e6
+MOST_STEPS_PER_WALK = 1e6
 _STEPS_PER_CALL, _WALKS_PER_CALL = 2e6, 100_000
 _MOST_REACH_OF_ONE_TILT = 10
 _MOST_TILTS = 60
@@ -91,11 +91,11 @@ def _estimate(
     shares /= shares.sum()
     span = periods + part.min() / parts / service.mean
     steps = periods + _steps_to_cross(span, tilted_chain, tilted_batches, service, tilts * parts)
-    if steps > _MOST_STEPS_PER_WALK:
+    if steps > MOST_STEPS_PER_WALK:
         raise OutOfReachError(
             f"each walk would take some {steps:.0e} steps at this load and delay", instead="exact"
         )
-    walks = walks or int(np.clip(_DEFAULT_STEPS / steps, *_DEFAULT_WALKS))
+    walks = walks or usual_walks(steps)
 
     # Row t of these laws is for the tilt t if there is one state, and else row x is for state x.
     whole = service.parts_within()
@@ -130,6 +130,10 @@ def _estimate(
         mixed = np.outer(capacity, tilts[0] - tilts) - log_norms.T[first]
         moments.add(logs - (logsumexp(mixed, b=shares, axis=1) if len(tilts) > 1 else mixed[:, 0]))
     return moments.estimate()
+
+
+def usual_walks(steps: float) -> int:
+    return int(np.clip(_DEFAULT_STEPS / steps, *_DEFAULT_WALKS))
 
 
 def _tilted(backward: Floats, log_phi: Floats, log_h: Floats) -> Floats:

@@ -79,3 +79,13 @@ def sentence(text: str) -> str:
     """A config key keeps its case at the start."""
     first = text.split(" ", 1)[0]
     return f"{text if '.' in first or '_' in first else text[0].upper() + text[1:]}."
+
+
+def bytes_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB"
+
+
+def wait_text(seconds: float) -> str:
+    if seconds < 300:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 3 * 3600 else f"{seconds / 3600:,.0f} hours"

@@ -19,6 +19,7 @@ import loky
 
 from analysis.errors import RunError
 from analysis.threads import one_thread
+from analysis.workers.machine import workers_that_fit
 from analysis.workers.task import Task
 from sim.progress import relay, steps_to
 
@@ -90,7 +91,12 @@ class LocalPool:
 
     def _in_workers(self, waiting: deque[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
         """If a worker dies, what was running goes back to `waiting`."""
-        if (size := min(self._workers, max(len(waiting), 2))) > self._size or not self._executor:
+        most = workers_that_fit(self._workers, max(task.memory for task in waiting))
+        if (
+            (size := min(most, max(len(waiting), 2))) > self._size
+            or most < self._size
+            or not self._executor
+        ):
             self.close()
             self._executor, self._size = self._started(size), size
         running: dict[Future[Any], Task] = {}

@@ -11,7 +11,7 @@ class Task:
     """`function(*arguments)` returns a value that JSON can hold; `key` names it in the journal.
 
     A task with `parts` also writes a file for each of them, and takes their paths by name.
-    `seconds` is a rough cost.
+    `seconds` and `memory`, in bytes, are rough costs.
     """
 
     key: str
@@ -19,6 +19,7 @@ class Task:
     arguments: tuple[Any, ...]
     seconds: float
     parts: tuple[str, ...] = ()
+    memory: float = 0
 
     def paths(self, folder: Path | None) -> dict[str, Path]:
         """Where its parts go. Without a folder it writes none."""
@@ -27,3 +28,14 @@ class Task:
     def run(self, folder: Path | None) -> Any:
         paths = self.paths(folder)
         return self.function(*self.arguments, *([paths] if paths else []))
+
+
+def in_order(tasks: list[Task]) -> list[Task]:
+    """The longest first, so that no worker is left with one of them at the end.
+
+    But one of each kind leads: after an install, workers then compile different kernels, not all
+    the same ones.
+    """
+    tasks = sorted(tasks, key=lambda task: -task.seconds)
+    leaders = {task.function: task for task in reversed(tasks) if task.seconds > 0.01}
+    return sorted(tasks, key=lambda task: leaders.get(task.function) is not task)

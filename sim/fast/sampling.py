@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
+from numpy.random import SFC64, Generator
 from numpy.typing import NDArray
 
 from sim.arrivals import Arrivals
@@ -50,9 +50,11 @@ def arrival_blocks(arrivals: Arrivals, rng: Generator) -> Iterator[Block]:
     state, carry = int(rng.choice(arrivals.states, p=arrivals.stationary)), 0
     stream = _Stream(rng)
     while True:
-        state = _walk(*steps, stream.buckets(), stream.state, state, sizes.outcome, states, packets)
+        state = _walk(
+            *steps, stream.buckets(), *stream.source, state, sizes.outcome, states, packets
+        )
         if is_random:
-            _draw(*sizes, stream.buckets(), stream.state, states, packets)
+            _draw(*sizes, stream.buckets(), *stream.source, states, packets)
         if not arrivals.has_whole_packets:
             carry = _add_carries(fraction, states, carry, packets)
         yield packets
@@ -69,9 +71,9 @@ def leaf_blocks(service: ServiceLaw, rng: Generator) -> Iterator[Block]:
     while True:
         if has_states:
             state = _walk(
-                *steps, stream.buckets(), stream.state, state, leaves.outcome, states, drawn
+                *steps, stream.buckets(), *stream.source, state, leaves.outcome, states, drawn
             )
-        _draw(*leaves, stream.buckets(), stream.state, states, drawn)
+        _draw(*leaves, stream.buckets(), *stream.source, states, drawn)
         yield drawn
 
 
@@ -107,14 +109,21 @@ def _tabulate(laws: Sequence[tuple[Ints, Floats]]) -> _Laws:
 
 
 class _Stream:
-    """Goes on with the numbers of an SFC64 generator, in a third of the time that numpy takes."""
+    """Goes on with a generator's numbers; with those of SFC64, in half the time that numpy takes.
+
+    `source` is what `_uniform` draws from.
+    """
 
     def __init__(self, rng: Generator) -> None:
-        self.state = np.append(rng.bit_generator.state["state"]["state"], np.uint64(0))
-        self._words = np.empty(BLOCK // 4, dtype=np.uint64)
+        self._rng, self._words = rng, np.empty(BLOCK // 4, dtype=np.uint64)
+        self.source: tuple[_Words, Generator | None] = np.zeros(5, dtype=np.uint64), rng
+        if isinstance(rng.bit_generator, SFC64):
+            self.source = np.append(rng.bit_generator.state["state"]["state"], np.uint64(0)), None
 
     def buckets(self) -> NDArray[np.uint16]:
-        _fill(self.state, self._words)
+        if self.source[1]:
+            return np.asarray(self._rng.bit_generator.random_raw(BLOCK // 4)).view(np.uint16)
+        _fill(self.source[0], self._words)
         return self._words.view(np.uint16)
 
 
@@ -131,7 +140,9 @@ def _fill(stream: _Words, words: _Words) -> None:
 
 
 @kernel
-def _uniform(stream: _Words) -> float:
+def _uniform(stream: _Words, rng: Generator | None) -> float:
+    if rng is not None:
+        return rng.random()
     _fill(stream, stream[4:])
     return (stream[4] >> np.uint64(11)) / 2.0**53
 
@@ -160,6 +171,7 @@ def _walk(
     outcome: Block,
     bits: NDArray[np.uint16],
     stream: _Words,
+    rng: Generator | None,
     state: int,
     size_of_state: Block,
     states: Block,
@@ -177,7 +189,7 @@ def _walk(
             following = bucket_outcome[np.uint64(state * _BUCKETS + bucket)]
             straddles = following == _STRADDLES
         if straddles:
-            uniform = (bucket + _uniform(stream)) / _BUCKETS
+            uniform = (bucket + _uniform(stream, rng)) / _BUCKETS
             following = outcome[_search(cumulative, start[state], start[state + 1], uniform)]
         state = following
     return state
@@ -191,6 +203,7 @@ def _draw(
     outcome: Block,
     bits: NDArray[np.uint16],
     stream: _Words,
+    rng: Generator | None,
     laws: Block,
     drawn: Block,
 ) -> None:
@@ -198,7 +211,7 @@ def _draw(
         law, bucket = laws[t] if len(start) > 2 else 0, bits[t] % _BUCKETS
         value = bucket_outcome[np.uint64(law * _BUCKETS + bucket)]
         if value == _STRADDLES:
-            uniform = (bucket + _uniform(stream)) / _BUCKETS
+            uniform = (bucket + _uniform(stream, rng)) / _BUCKETS
             value = outcome[_search(cumulative, start[law], start[law + 1], uniform)]
         drawn[t] = value
 

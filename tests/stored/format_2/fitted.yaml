@@ -1,0 +1,3 @@
+link: link.yaml
+arrivals: arrivals.yaml
+d_max: 40ms
