@@ -1,5 +1,6 @@
 import json
 import logging
+import os
 import signal
 import sys
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ settings.register_profile(
     "thorough", settings.get_profile("seeded"), derandomize=False, max_examples=3000
 )
 settings.load_profile("seeded")
+
+# The tests fill the cores already, so only those that ask for workers get them.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 # A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)

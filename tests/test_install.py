@@ -38,6 +38,8 @@ def test_the_wheel_runs_in_a_folder_with_its_own_sim_and_analysis(tmp_path):
         "--set",
         "methods=simpy",
         "--set",
+        "policies=optimal",
+        "--set",
         "simulation.periods=1e4",
     )
     assert (home / "results/paper/report.html").exists()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from systems import PAPER_CHAIN, arrival_chains, config_of, links, real_links
 
 import analysis
-from analysis import progress
+from sim import progress
 from analysis.optimize import climbing, deadline, lowest_tail, optimal, throughput
 from analysis.optimize.induction import theta_of
 from analysis.theory import ExactDelay

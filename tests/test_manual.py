@@ -26,7 +26,7 @@ def words(text):
     ids=lambda p: p.name,
 )
 def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys, request):
-    if page.name not in ("tutorial.md", "measurements.md"):
+    if page.name != "measurements.md":
         request.getfixturevalue("no_figures")
     printed = ""
     for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
