@@ -1,5 +1,6 @@
 """What the benchmarks share: the example system, timers and tables."""
 
+import compileall
 import os
 import platform
 import subprocess
@@ -65,6 +66,9 @@ def first_release() -> Path:
     """The source of dsaq 1.0.0, out of git's history, to be timed beside today's."""
     archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", _SCRATCH.name], input=archive, check=True)
+    for source in (Path(_SCRATCH.name), ROOT):  # as an install would
+        for package in ("sim", "analysis"):
+            compileall.compile_dir(source / package, quiet=1)
     return Path(_SCRATCH.name)
 
 

@@ -9,11 +9,10 @@ from hypothesis import strategies as st
 from systems import PAPER_CHAIN, arrival_chains, config_of, links, real_links
 
 import analysis
-from sim import progress
 from analysis.optimize import climbing, deadline, lowest_tail, optimal, throughput
 from analysis.optimize.induction import theta_of
 from analysis.theory import ExactDelay
-from sim import Arrivals, Link, Policy, service_law
+from sim import Arrivals, Link, Policy, progress, service_law
 from sim.channel_models import beyond_theory, service_states
 
 WHOLE = ("constant", "poisson", "pmf")
