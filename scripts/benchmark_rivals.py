@@ -17,11 +17,13 @@ REPLICATIONS, ROUNDS = 10, 3
 Target = tuple[str, float, str, float]
 
 
-def in_turns(*works: Callable[[], object], rounds: int) -> list[tuple[float, object]]:
+def in_turns(
+    *works: Callable[[], object], rounds: int, repeats: int = 1
+) -> list[tuple[float, object]]:
     """Each one's best time and its result. In turns, a busy spell of the machine hits all."""
     best = [(np.inf, work()) for work in works]  # compiles
     for _ in range(rounds):
-        for index, work in enumerate(works):
+        for index, work in [pair for pair in enumerate(works) for _ in range(repeats)]:
             start = time.perf_counter()
             result = work()
             best[index] = min(best[index][0], time.perf_counter() - start), result
@@ -56,7 +58,7 @@ def simulators(rows: list[list[str]]) -> Iterator[Target]:
 
 
 def solvers(
-    rows: list[list[str]], channels: int, scale: float, least: float, rounds: int
+    rows: list[list[str]], channels: int, scale: float, least: float, repeats: int
 ) -> Iterator[Target]:
     link = Link(channels, 0.55)
     policy = optimal(link, paper_arrivals(scale))
@@ -64,12 +66,13 @@ def solvers(
     # New objects each time, so that nothing is remembered from the round before.
     fresh = [
         (paper_arrivals(scale), service_law(Link(channels, 0.55), policy))
-        for _ in range(rounds + 2)
+        for _ in range(ROUNDS * repeats + 2)
     ]
     (theirs, solved), (ours, tail) = in_turns(
         lambda: rival_line.solution(*blocks),
         lambda: ExactDelay(*fresh.pop()).tail(1),
-        rounds=rounds,
+        rounds=ROUNDS,
+        repeats=repeats,
     )
     their_tail = rival_line.late_share(*fresh.pop(), *solved)
     for name, seconds, value in (("LINE", theirs, their_tail), ("`exact`", ours, tail)):
@@ -83,8 +86,8 @@ if __name__ == "__main__":
     measured: list[list[str]] = []
     targets = [
         *simulators(measured),
-        *solvers(measured, 10, 1, 3, rounds=50),
-        *solvers(measured, 30, 40 / 3, 100, rounds=3),
+        *solvers(measured, 10, 1, 3, repeats=30),
+        *solvers(measured, 30, 40 / 3, 100, repeats=1),
     ]
     print_table(["", "speed or time", "P(delay > 1)"], measured)
     print_targets(targets)

@@ -65,9 +65,11 @@ def test_it_keeps_to_its_budget_and_shows_progress(monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(deadline, "seconds_to_solve", lambda *_: climbing.BUDGET_SECONDS / 12)
     steps = []
-    with progress.steps_to(lambda *told: steps.append(told[1:])):
+    with progress.steps_to(lambda *told: steps.append(told)):
         lowest_tail(Link(20, 0.55), Arrivals(PAPER_CHAIN, range(5), scale=10), 1)
-    assert steps == [(done, 12) for done in range(2, 13)]
+    assert [told[1:] for told in steps if "Policies" in told[0]] == [
+        (done, 12) for done in range(2, 13)
+    ]
 
 
 def test_it_serves_the_first_deadline_or_its_own():

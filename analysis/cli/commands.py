@@ -194,7 +194,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
     from analysis.workers.pool import LocalPool
 
     with closing(LocalPool(None, may_fork=True)) as pool:
-        redraw(folder, pool if pool.is_at_hand else None)
+        redraw(folder, pool.if_at_hand())
     terminal.say(f"Redrew {folder / 'report.html'} and the figures beside it.")
 
 

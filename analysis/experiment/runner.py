@@ -111,25 +111,33 @@ class Runner:
         results = replace(_results(resolved, findings), folder=folder.path)
         self.announce(results)
         self.progress("Writing tables and figures", 0, 0)
-        folder.write(dict(table_files(results)))
-        store.write_logs(findings.logs, folder)
-        tabulated = time.perf_counter()
-        folder.write(self._report(results, work.pool))
+        spent: list[float] = []
+
+        def write_tables() -> None:
+            began = time.perf_counter()
+            folder.write(dict(table_files(results)))
+            store.write_logs(findings.logs, folder)
+            spent.append(time.perf_counter() - began)
+
+        built = time.perf_counter()
+        folder.write(self._report(results, work.pool, write_tables))
         timings = {
             "work_seconds": worked - started,
-            "tables_seconds": tabulated - worked,
-            "report_seconds": time.perf_counter() - tabulated,
+            "tables_seconds": built - worked + spent[0],
+            "report_seconds": time.perf_counter() - built - spent[0],
             "tasks": len(work.journal),
             "tasks_reused": reused,
         }
         store.finish(folder, timings=timings, radio=results.info["radio"])
         return replace(results, info=folder.info)
 
-    def _report(self, results: Results, pool: Pool) -> dict[str, bytes]:
+    def _report(
+        self, results: Results, pool: Pool, meanwhile: Callable[[], None]
+    ) -> dict[str, bytes]:
         from analysis.report.page import report_files  # matplotlib is slow to import
 
         return report_files(
-            results, pool if isinstance(pool, LocalPool) and pool.is_at_hand else None
+            results, pool.if_at_hand() if isinstance(pool, LocalPool) else None, meanwhile
         )
 
     @contextmanager

@@ -2,7 +2,9 @@
 
 import base64
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import jinja2
@@ -21,14 +23,21 @@ _MOST_ROWS, _MOST_NOTEBOOK_ROWS = 240, 30
 _MOST_MATRIX_CHANNELS = 40
 
 
-def report_files(results: Results, pool: Pool | None = None) -> dict[str, bytes]:
-    """The content of each file, by its name in the result folder."""
+def report_files(
+    results: Results, pool: Pool | None = None, meanwhile: Callable[[], None] = lambda: None
+) -> dict[str, bytes]:
+    """The content of each file, by its name in the result folder. `meanwhile` runs while the pool
+    draws.
+    """
     # No figure shows these tables, which can be large to send to a worker.
     unused = {name: getattr(results, name)[:0] for name in ("delays", "backlog", "replications")}
     specs = {spec.name: spec for spec in figures_of(replace(results, **unused))}
     tasks = [Task(name, _drawn, (spec,), _seconds(spec)) for name, spec in specs.items()]
     tasks.sort(key=lambda task: -task.seconds)
-    drawn = {task.key: done for task, done in (pool or LocalPool(1)).results(tasks, None)}
+    finished = (pool or LocalPool(1)).results(tasks, None)
+    first = list(islice(finished, 1))
+    meanwhile()
+    drawn = {task.key: done for task, done in (*first, *finished)}
     files, figures = {}, []
     for name, spec in specs.items():
         files[f"figures/{name}.png"], files[f"figures/{name}.pdf"], width, panels = drawn[name]

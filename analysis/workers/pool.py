@@ -52,10 +52,13 @@ class LocalPool:
         self._size = 0
         self._steps, self._steps_out = Pipe(duplex=False)
 
-    @property
-    def is_at_hand(self) -> bool:
-        """Whether using its workers costs no wait."""
-        return self._forks or bool(self._executor)
+    def if_at_hand(self) -> "LocalPool | None":
+        """Itself, if its workers cost no wait. Forked ones start afresh, with what is loaded by
+        now.
+        """
+        if self._forks:
+            self.close()
+        return self if self._forks or self._executor else None
 
     def results(self, tasks: list[Task], parts: Path | None) -> Iterator[tuple[Task, Any]]:
         waiting, worth = (
