@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from measuring import PAPER, ROOT, first_release, print_table, print_targets
 
-ROUNDS = 2
+ROUNDS = 3
 _SCRATCH, _NUMBERS = TemporaryDirectory(), count()
 _SOLVED = ("--set", "methods=[ld, exact]")
 _GRID = (

@@ -30,9 +30,14 @@ def kernel(function: _Function, **options: Any) -> _Function:
     return dispatcher
 
 
+def lean_kernel(function: _Function) -> _Function:
+    """One that makes no array, and so needs no reference counts: it compiles and runs faster."""
+    return kernel(function, _nrt=False)
+
+
 def summing_kernel(function: _Function) -> _Function:
-    """One whose sums may be taken in any order, so that they use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "contract"})
+    """A lean one whose sums may be taken in any order, so that they use vector instructions."""
+    return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 class _ForgivingCache(FunctionCache):

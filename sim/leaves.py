@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.numeric import Floats, Ints
 from sim.policy import Policy
 from sim.sensing import Sensing
@@ -51,13 +51,13 @@ def work_of(channels: int, sensing: Sensing) -> float:
     return channels**2 / 2 * (channels / 3 if sensing.missed_detection else 1)
 
 
-@kernel
+@lean_kernel
 def _log_sum(one: float, other: float) -> float:
     larger, smaller = (one, other) if one > other else (other, one)
     return larger if smaller == -math.inf else larger + math.log1p(math.exp(smaller - larger))
 
 
-@kernel
+@lean_kernel
 def _walk(
     channels: int,
     rightly: Floats,

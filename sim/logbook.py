@@ -22,7 +22,7 @@ class Logbook:
         self._delays: defaultdict[int, int] = defaultdict(int)
         self._period = self._backlog = 0
         self._arrivals: deque[int] = deque()
-        self._period_rows: list[tuple[int, ...]] = []
+        self._period_rows: list[int] = []  # flat, which numpy reads much faster
         self._packet_rows: list[tuple[int, int, int]] = []
 
     def note_arrivals(self, packets: int) -> None:
@@ -30,10 +30,10 @@ class Logbook:
 
     def note_sensing(self, sensed: int, idle: int, usable: int) -> None:
         arrivals = self._arrivals.popleft() if self._arrivals else 0
-        self._period_rows.append((self._period, arrivals, sensed, idle, usable, self._backlog))
+        self._period_rows += self._period, arrivals, sensed, idle, usable, self._backlog
         self._backlog += arrivals
         self._period += 1
-        if len(self._period_rows) + len(self._packet_rows) >= _ROWS_PER_BLOCK:
+        if len(self._period_rows) // 6 + len(self._packet_rows) >= _ROWS_PER_BLOCK:
             self._flush()
 
     def note_sent(self, arrived_at: int, delay: int, packets: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.errors import ModelError
 from sim.numeric import Floats, Ints, as_typed, non_negative, sums_to_one, sums_to_one_as_typed
 
@@ -134,7 +134,7 @@ def visits(stay: Floats, leave: Floats) -> Floats:
     return table[:, size + 1 :]
 
 
-@kernel
+@lean_kernel
 def _eliminate(table: Floats) -> None:
     size, width = table.shape
     for pivot in range(size):

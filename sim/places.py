@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.numeric import Ints, frozen
 
 _ALL_UP_TO, _PER_DOUBLING = 1024, 32
@@ -33,7 +33,7 @@ class PlaceCounter:
         return np.trim_zeros(np.cumsum(between[::-1])[::-1], "b")
 
 
-@kernel
+@lean_kernel
 def _count(
     levels: np.ndarray,
     backlogs: np.ndarray,

@@ -5,6 +5,7 @@ The clock counts slots. Slot n runs from time n to time n + 1.
 
 from collections import deque
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
 
 import simpy
@@ -37,9 +38,10 @@ def source(
     SimPy runs the events of one instant in the order in which they were scheduled. This process
     starts first and books each period before the radio does, so arrivals precede service.
     """
+    slots, wait = scenario.link.slots, env.timeout
     for packets in islice(batches, scenario.arrival_periods):
         buffer.put(packets, env.now)
-        yield env.timeout(scenario.link.slots)
+        yield wait(slots)
 
 
 def secondary_user(
@@ -47,14 +49,16 @@ def secondary_user(
 ) -> ProcessGenerator:
     """Each period, sense until the policy says stop, then transmit in the slots left."""
     link, stops = scenario.link, scenario.policy.rows
-    last_arrival = (scenario.arrival_periods - 1) * link.slots
+    channels, slots = link.channels, link.slots
+    last_arrival = (scenario.arrival_periods - 1) * slots
+    rate = cache(lambda usable, regime: int(link.rate(usable, regime)))
     spectrum, wait = sources.spectrum(scenario), env.timeout
-    order, shuffles = list(range(link.channels)), scenario.stream("order")
+    order, shuffles = list(range(channels)), scenario.stream("order")
     while env.now <= last_arrival or buffer.batches:
         regime, is_idle, reads_idle = next(spectrum)
-        picks = shuffles.random(link.channels).tolist() if link.order == "random" else None
+        picks = shuffles.random(channels).tolist() if link.order == "random" else None
         sensed = idle = usable = 0
-        while sensed < link.channels and not stops[sensed][idle]:
+        while sensed < channels and not stops[sensed][idle]:
             if picks:
                 pick_at_random(order, sensed, picks[sensed])
             channel = order[sensed]
@@ -67,9 +71,9 @@ def secondary_user(
         if link.order == "last_idle_first":
             order = last_idle_first(order, sensed, reads_idle)
 
-        if slots_left := link.slots - sensed:
+        if slots_left := slots - sensed:
             # Nothing arrives within a period, so its transmission needs one event, not one a slot.
-            buffer.send(int(link.rate(usable, regime)), int(env.now), slots_left)
+            buffer.send(rate(usable, regime), int(env.now), slots_left)
             yield wait(slots_left)
 
 
@@ -106,7 +110,11 @@ class Buffer:
             while room and batches:
                 arrived_at, waiting = head = batches[0]
                 sent = room if room < waiting else waiting
-                if packets := (sent - waiting) // parts - (-waiting) // parts:
+                if (
+                    packets := sent
+                    if parts == 1
+                    else (sent - waiting) // parts - (-waiting) // parts
+                ):
                     note_sent(arrived_at, done_at - arrived_at, packets)
                 room -= sent
                 head[1] -= sent

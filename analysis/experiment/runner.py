@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from analysis.config.document import ConfigSource, Overrides
@@ -100,7 +101,9 @@ class Runner:
             folder.clear()
         store.begin(resolved, folder)
         with closing(Journal(folder.work)) as journal:
-            return self._fill(folder, resolved, Work(pool, journal, self.progress))
+            return self._fill(
+                folder, resolved, Work(pool, journal, self.progress, _get_ready_to_draw)
+            )
 
     def _fill(self, folder: Folder, resolved: Resolved, work: Work) -> Results:
         if reused := len(work.journal):
@@ -151,6 +154,13 @@ class Runner:
         )
         with closing(pool), one_thread():
             yield pool
+
+
+@cache
+def _get_ready_to_draw() -> None:
+    from analysis.report.typeface import slim_family
+
+    slim_family()
 
 
 def _results(resolved: Resolved, findings: Findings) -> Results:

@@ -18,7 +18,7 @@ from analysis.results.formats import RESULT_FORMAT
 from analysis.results.record import DamagedError, checksum, has_checksums
 from analysis.results.stored import FIGURE_FILES, matrix_file
 
-_PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas", "matplotlib", "seaborn")
+_PACKAGES = ("numpy", "scipy", "numba", "simpy", "pandas", "matplotlib")
 
 
 def describe(resolved: Resolved) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The work of a run: find the policies, estimate their tails, add replications."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -44,9 +44,12 @@ class Findings:
 
 @dataclass(frozen=True)
 class Work:
+    """`meanwhile` is called while the workers estimate, when this process would only wait."""
+
     pool: Pool
     journal: Journal
     progress: Progress
+    meanwhile: Callable[[], object] = lambda: None
 
     def with_users_policies(self, plan: Plan) -> Plan:
         """With what the user's own searches find. They run each time, since they may have
@@ -90,7 +93,7 @@ class Work:
         results: dict[Job, list[Any]] = defaultdict(list)
         stage, wanted = "Estimating", {job: METHODS[job.method].tasks(job) for job in jobs}
         while wanted:
-            self._execute(stage, [task for tasks in wanted.values() for task in tasks])
+            self._execute(stage, [t for tasks in wanted.values() for t in tasks], self.meanwhile)
             finished, stage, wanted = wanted, "Adding replications", {}
             for job, tasks in finished.items():
                 method = METHODS[job.method]
@@ -103,7 +106,9 @@ class Work:
                     outcomes[job] = method.outcome(job, results.pop(job, []))
         return outcomes, done
 
-    def _execute(self, stage: str, tasks: list[Task]) -> None:
+    def _execute(
+        self, stage: str, tasks: list[Task], meanwhile: Callable[[], object] = lambda: None
+    ) -> None:
         missing = [task for task in tasks if not self.journal.holds(task)]
         if not missing:
             return
@@ -113,6 +118,7 @@ class Work:
             for task, result in self.pool.results(in_order(missing), self.journal.parts):
                 self.journal.write(task, result)
                 self.progress(stage, done := done + 1, len(tasks))
+                meanwhile()
 
     def _logs(
         self, jobs: Jobs, tasks: dict[Job, list[Task]]

@@ -14,7 +14,7 @@ from analysis.optimize import climbing
 from analysis.optimize.search import Traits, is_plain
 from analysis.theory.ld import ld_exponent
 from sim import Arrivals, Link, Policy, service_law
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.numeric import ROUNDING, Bools, Floats
 
 _MOST_REGIMES_AS_STARTS = 16
@@ -107,7 +107,7 @@ def theta_of(link: Link, arrivals: Arrivals, policy: Policy) -> float:
     return ld_exponent(arrivals, service_law(link, policy)).theta
 
 
-@kernel
+@lean_kernel
 def sensing_value(if_busy: float, if_idle: float, p_idle: float, theta: float) -> float:
     """The sure capacity that is worth as much as sensing once more: −log E e^{−θS} / θ.
 
@@ -122,7 +122,7 @@ def sensing_value(if_busy: float, if_idle: float, p_idle: float, theta: float) -
     return worse - math.log(p_worse + p_better * math.exp(-gap)) / theta
 
 
-@kernel
+@lean_kernel
 def _induct(p_idle: Floats, per_channel: Floats, theta: float, value: Floats, stops: Bools) -> None:
     """Fills `stops`. `per_channel[k]` is what each idle channel is worth on stopping with k
     sensed.

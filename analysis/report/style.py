@@ -32,7 +32,6 @@ _COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#8C510A", "#AA4499", "#
 _MARKERS = ("D", "v", "P", "<", "*", ">", "p", "X")
 _DASHES = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (3, 3)))
 _LONGEST_NAME = 24
-# seaborn's "whitegrid" for a "paper", without the second that its import takes.
 _HOUSE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,

@@ -160,8 +160,6 @@ def heat_map(
     palette: str,
     meaning: str,
 ) -> None:
-    import seaborn as sns  # slow to import, and only its colour maps are needed
-
     across, up = selection.varied_keys(results)[:2]
     order = {"index": _words(results, up) or None, "columns": _words(results, across) or None}
     thetas, grid = (
@@ -169,7 +167,7 @@ def heat_map(
         for name in ("theta", column)
     )
     values = grid.where((grid > 0) & (thetas != 0)).to_numpy()
-    colours = sns.color_palette(palette, as_cmap=True)
+    colours = mpl.colormaps[palette]
     mesh = ax.pcolormesh(np.ma.masked_invalid(values), norm=scale, cmap=colours)
     bar = style.colour_bar(ax, mesh, meaning)
     if column == "ratio" and scale.vmax < 100 * scale.vmin:  # type: ignore[operator]

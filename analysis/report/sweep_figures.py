@@ -100,7 +100,7 @@ def sweep_map(
     seen = tail["probability"][tail["probability"] > 0].tolist() or [1]
     scale = LogNorm(min(*seen, max(seen) / 10), max(seen))
     rows = selection.rows_at(tail, policy=policy)
-    heat_map(ax, results, rows, "probability", scale, "mako_r", _TAIL_LABEL)
+    heat_map(ax, results, rows, "probability", scale, "viridis_r", _TAIL_LABEL)
     return ax
 
 
@@ -127,7 +127,7 @@ def sweep_ld_accuracy(
     seen = rows["ratio"][rows["ratio"] > 0].tolist() or [1]
     scale = LogNorm(min(*seen, 0.5), max(*seen, 1))
     rows = selection.rows_at(rows, policy=policy)
-    heat_map(ax, results, rows, "ratio", scale, "rocket", "LD / reference")
+    heat_map(ax, results, rows, "ratio", scale, "magma", "LD / reference")
     return ax
 
 

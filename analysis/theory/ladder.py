@@ -19,7 +19,7 @@ from scipy.linalg.lapack import dgeqrf
 
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.perron import radius
-from sim.compiled import kernel, summing_kernel
+from sim.compiled import lean_kernel, summing_kernel
 from sim.markov import visits
 from sim.numeric import Floats
 from sim.progress import step
@@ -138,7 +138,7 @@ def _solve_falls(down: Floats, rises: Floats) -> Floats:
     return table
 
 
-@kernel
+@lean_kernel
 def _compare(solved: Floats, falls: Floats, scaled: Floats) -> float:
     """The largest relative change from `falls`, or ∞. `scaled` gets `solved` made stochastic."""
     (count, states, _), change = falls.shape, 0.0

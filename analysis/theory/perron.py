@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgeev
 
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.numeric import Floats
 from sim.transition import Transition
 
@@ -183,7 +183,7 @@ def _best_walks(edges: Floats) -> Floats:
     return walks
 
 
-@kernel
+@lean_kernel
 def _extend_walks(edges: Floats, walks: Floats) -> None:
     for n in range(len(edges)):
         for i in range(len(edges)):

@@ -18,7 +18,7 @@ from analysis.theory.ld import ld_exponent, service_log_mgf, state_log_mgfs
 from analysis.theory.perron import log_perron_vector, log_reversed_vector, reversed_chain
 from analysis.theory.weights import Moments, RareEstimate
 from sim import Arrivals, ServiceLaw
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.numeric import Floats, Ints, whole_slots
 from sim.progress import step
 
@@ -204,7 +204,7 @@ def _laws(log_weights: Floats, values: Ints) -> _Laws:
     return _Laws(np.ascontiguousarray(cumulative / cumulative[:, -1:]), values[used])
 
 
-@kernel
+@lean_kernel
 def _draw(rng: Generator, laws: _Laws, row: int) -> int:
     uniform = rng.random()
     low, size = 0, len(laws.values)
@@ -215,7 +215,7 @@ def _draw(rng: Generator, laws: _Laws, row: int) -> int:
     return laws.values[low]
 
 
-@kernel
+@lean_kernel
 def _walks(
     rng: Generator,
     logs: Floats,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.channel_by_channel import Stops
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.delays import DelayLog
 from sim.fast.sampling import BLOCK, Block
 from sim.link import Link
@@ -104,7 +104,7 @@ class Queue:
 # Unsigned indices below spare numba's test for a negative one.
 
 
-@kernel
+@lean_kernel
 def _add_run_end(steps: Ints, first_slot: int, rate: int, place: int, weight: int) -> None:
     """Add `weight` times the end of a run at `place`. A start is an end of weight −1."""
     full_slots = np.int64(np.uint64(place) // np.uint64(rate))
@@ -113,13 +113,13 @@ def _add_run_end(steps: Ints, first_slot: int, rate: int, place: int, weight: in
     steps[np.uint64(first_slot + full_slots + 1)] -= weight * rest
 
 
-@kernel
+@lean_kernel
 def _positive(value: int) -> int:
     """max(value, 0), which the compiler would turn into a branch."""
     return value & ~(value >> 63)
 
 
-@kernel
+@lean_kernel
 def _serve_new_batches(
     capacity: Ints,
     tally: Ints,
@@ -152,7 +152,7 @@ def _serve_new_batches(
     return backlog, tail, others
 
 
-@kernel
+@lean_kernel
 def _add_own_periods(
     sensed: Ints,
     rate: Ints,
@@ -171,7 +171,7 @@ def _add_own_periods(
         _add_run_end(steps, sensed[leaf] + 1, rate[leaf], high, times[n])
 
 
-@kernel
+@lean_kernel
 def _serve_leftovers(
     sensed: Ints,
     rate: Ints,

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sim.arrivals import Arrivals
 from sim.batches import CARRY_UNIT, Fluid
-from sim.compiled import kernel
+from sim.compiled import lean_kernel
 from sim.numeric import Floats, Ints
 from sim.service import ServiceLaw
 
@@ -127,7 +127,7 @@ class _Stream:
         return self._words.view(np.uint16)
 
 
-@kernel
+@lean_kernel
 def _fill(stream: _Words, words: _Words) -> None:
     """The first four entries of `stream` are the generator's state."""
     a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
@@ -139,7 +139,7 @@ def _fill(stream: _Words, words: _Words) -> None:
     stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
 
 
-@kernel
+@lean_kernel
 def _uniform(stream: _Words, rng: Generator | None) -> float:
     if rng is not None:
         return rng.random()
@@ -147,7 +147,7 @@ def _uniform(stream: _Words, rng: Generator | None) -> float:
     return (stream[4] >> np.uint64(11)) / 2.0**53
 
 
-@kernel
+@lean_kernel
 def _search(cumulative: Floats, low: int, end: int, uniform: float) -> int:
     high = end - 1
     while low < high:
@@ -162,7 +162,7 @@ def _search(cumulative: Floats, low: int, end: int, uniform: float) -> int:
 # Unsigned indices below spare numba's test for a negative one.
 
 
-@kernel
+@lean_kernel
 def _walk(
     packed: Ints,
     bucket_outcome: Block,
@@ -195,7 +195,7 @@ def _walk(
     return state
 
 
-@kernel
+@lean_kernel
 def _draw(
     bucket_outcome: Block,
     start: Ints,
@@ -216,7 +216,7 @@ def _draw(
         drawn[t] = value
 
 
-@kernel
+@lean_kernel
 def _add_carries(fraction: Ints, states: Block, carry: int, packets: Block) -> int:
     for t in range(len(states)):
         carry += fraction[np.uint64(states[t])]
