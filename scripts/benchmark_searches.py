@@ -9,7 +9,7 @@ from measuring import best_time, paper_arrivals, print_table, print_targets
 from analysis.optimize import SEARCHES, lowest_tail, throughput
 from analysis.theory import ExactDelay
 from analysis.threads import one_thread
-from sim import Arrivals, Link, ModelError, Policy, service_law
+from sim import Link, ModelError, Policy, service_law
 
 CHANNELS = (4, 6, 10, 20, 50, 100, 200, 500, 1000, 2000, 4000)
 TIMED = [name for name in SEARCHES if name not in ("optimal_independent", "lowest_tail")]
@@ -23,11 +23,11 @@ LOWEST_TAILS = [
 
 
 def lowest_tail_targets() -> Iterator[tuple[str, float, str, float]]:
-    """One run of `exact` is the solution and one delay, for a policy that is given."""
+    """One run of `exact` is θ*, the solution and one delay, for a policy that is given."""
     ratios, times = [], []
     for channels, p_idle, step, d, known in LOWEST_TAILS:
         link, arrivals = Link(channels, p_idle), paper_arrivals(step / 3)
-        solve = partial(_tail, link, arrivals, lowest_tail(link, arrivals, d), d)
+        solve = partial(_tail, link, step / 3, lowest_tail(link, arrivals, d), d)
         ratios.append(solve() / known)
         if channels == 10:
             times.append(best_time(partial(lowest_tail, link, arrivals, d)) / best_time(solve, 10))
@@ -35,8 +35,9 @@ def lowest_tail_targets() -> Iterator[tuple[str, float, str, float]]:
     yield "`lowest_tail` at W = 10, in runs of `exact`, the most of 3 cases", max(times), "≤", 300
 
 
-def _tail(link: Link, arrivals: Arrivals, policy: Policy, d: float) -> float:
-    return ExactDelay(arrivals, service_law(link, policy)).tail(d)
+def _tail(link: Link, scale: float, policy: Policy, d: float) -> float:
+    """With new arrivals each time, or θ* would be remembered."""
+    return ExactDelay(paper_arrivals(scale), service_law(link, policy)).tail(d)
 
 
 def seconds(name: str, channels: int) -> float:

@@ -12,6 +12,7 @@ import analysis
 from analysis.optimize import climbing, deadline, lowest_tail, optimal, throughput
 from analysis.optimize.induction import theta_of
 from analysis.theory import ExactDelay
+from analysis.theory.floor import TailFloor
 from sim import Arrivals, Link, Policy, progress, service_law
 from sim.channel_models import beyond_theory, service_states
 
@@ -126,3 +127,22 @@ def test_a_run_tells_of_a_better_policy_and_answers_for_every_deadline(dsaq):
     assert (
         "better policy" not in dsaq("run", "c.yaml", "--set", "arrivals.scale=3", "--overwrite").out
     )
+
+
+@settings(max_examples=40)
+@given(real_links(3), arrival_chains(WHOLE), st.sampled_from([0.5, 1, 1.4, 3]))
+def test_the_floor_lies_under_the_tail(link, arrivals, d):
+    assume(not beyond_theory(link) and service_states(link) <= 8)
+    policy = throughput(link)
+    assume((theta := theta_of(link, arrivals, policy)) > 0.05)
+    service = service_law(link, policy)
+    floor = TailFloor(arrivals, service, theta).at(service, d)
+    assert floor <= tail(link, arrivals, policy, d) * (1 + 1e-7) + 1e-250
+
+
+@pytest.mark.parametrize("d", [0.3, 1, 1.5, 2])
+def test_the_floor_is_the_tail_where_batches_seldom_meet(d):
+    link, arrivals = Link(6, 0.5, slots=10), Arrivals([[1 - 1e-7, 1e-7], [1, 0]], [0, 30])
+    service = service_law(link, policy := throughput(link))
+    floor = TailFloor(arrivals, service, theta_of(link, arrivals, policy)).at(service, d)
+    assert floor == pytest.approx(tail(link, arrivals, policy, d), rel=1e-5)

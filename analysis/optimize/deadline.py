@@ -3,12 +3,14 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from analysis.optimize import climbing
 from analysis.optimize.induction import optimal, starts, theta_of, throughput
 from analysis.optimize.search import Traits
 from analysis.theory import ExactDelay, OutOfReachError
 from analysis.theory.exact import seconds_to_solve
+from analysis.theory.floor import TailFloor
 from sim import Arrivals, Link, Policy, service_law
 from sim.progress import step
 
@@ -50,6 +52,21 @@ class Tails:
                 step("Policies tried for the lowest tail", done, max(math.ceil(self.most), done))
         return self.solved[policy]
 
+    def may_be_below(self, policy: Policy, index: int, tail: float) -> bool:
+        """Most flips fail at a short deadline, and this shows it without solving them."""
+        if policy in self.solved:
+            return True
+        try:
+            return self._floor.at(service_law(self.link, policy), self.delays[index]) < tail
+        except OutOfReachError:
+            return False
+
+    @cached_property
+    def _floor(self) -> TailFloor:
+        first = next(iter(self.solved))
+        theta = theta_of(self.link, self.arrivals, first)
+        return TailFloor(self.arrivals, service_law(self.link, first), theta)
+
     def lowest(self, index: int) -> Policy:
         """The first that was solved, unless another is clearly lower."""
         least = min(tails[index] for tails in self.solved.values()) * (1 + _CLEARLY)
@@ -67,7 +84,9 @@ class _LowestTail:
         if policy not in tails.solved and len(tails.solved) >= tails.most:
             return False
         lowest = tails.of(self.policy)[self._index]
-        if is_lower := lowest > 0 and tails.of(policy)[self._index] < lowest * (1 - _CLEARLY):
+        if not (lowest > 0 and tails.may_be_below(policy, self._index, lowest)):
+            return False
+        if is_lower := tails.of(policy)[self._index] < lowest * (1 - _CLEARLY):
             self.policy = policy
         return is_lower
 
@@ -94,7 +113,7 @@ def lowest_tail(
 ) -> Policy:
     """The policy with the lowest exact P(delay > `d_max` periods) that a search finds.
 
-    It is never worse than `optimal` or `throughput`. Beyond those two it tries at most
+    It is never worse than `optimal` or `throughput`. Beyond those two it solves at most
     max(250, 2.5·W²) policies, and only as many as take a nominal 30 s. Where `exact` cannot solve
     the system it logs a warning and returns `optimal`, or if `strict` raises `OutOfReachError`.
     """
@@ -147,7 +166,9 @@ def _descend(tails: Tails, index: int, from_each_start: bool) -> None:
     hasty = Policy.from_thresholds([1] * link.channels)
     others = (hasty, *starts(link, theta_of(link, tails.arrivals, first)))
     begun = dict.fromkeys([*tails.solved, *others])
-    climbing.best_of(_LowestTail(tails, index, first), begun)
+    for policy in begun:
+        if len(tails.solved) < tails.most:
+            tails.of(policy)
     ranked = sorted(filter(tails.solved.__contains__, begun), key=lambda p: tails.of(p)[index])
     for start in ranked if from_each_start else ranked[:1]:
         leader = _LowestTail(tails, index, start)
