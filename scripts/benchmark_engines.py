@@ -79,7 +79,7 @@ def targets(found: dict[str, Measured], exact: float) -> Iterator[tuple[str, flo
         what = f"10 × the periods, `log_packets: {logs}`"
         yield f"{what}: time", long["wall"] / short["wall"], "≤", 11
         yield f"{what}: memory", long["memory"] / short["memory"], "≤", 1.1
-    sweep = "sweep.arrival_simpy.scale={{from: 0.5, to: 2, steps: {}}}"
+    sweep = "sweep.arrivals.scale={{from: 0.5, to: 2, steps: {}}}"
     few, many = (run("[ld, fast]", 1e4, sweep.format(points)) for points in (100, 1000))
     yield "1,000 sweep points / 100: time", many["wall"] / few["wall"], "≤", 11
     yield "`dsaq --help` (s)", min(run_dsaq("--help")[0] for _ in range(3)), "≤", 0.5

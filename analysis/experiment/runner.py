@@ -158,9 +158,9 @@ class Runner:
 
 @cache
 def _get_ready_to_draw() -> None:
-    from analysis.report.typeface import slim_family
+    from analysis.report.page import load_ahead
 
-    slim_family()
+    load_ahead()
 
 
 def _results(resolved: Resolved, findings: Findings) -> Results:

@@ -142,5 +142,5 @@ def _overhang(ax: Axes) -> Floats:
 
 def _png(image: Image.Image) -> bytes:
     file = io.BytesIO()
-    image.save(file, format="png", dpi=(_DPI, _DPI), compress_level=4)
+    image.save(file, format="png", dpi=(_DPI, _DPI), compress_level=3)
     return file.getvalue()

@@ -4,6 +4,7 @@ import base64
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -68,6 +69,12 @@ def report_files(
     return files | {"report.html": page.encode()}
 
 
+def load_ahead() -> None:
+    """What drawing loads on first use. Workers that are forked afterwards then start with it."""
+    draw([lambda ax: None]).pdf()
+    _template("page.html")
+
+
 def _seconds(spec: FigureSpec) -> float:
     return 0.2 + 0.25 * len(spec.panels)
 
@@ -93,6 +100,7 @@ def _radio(results: Results) -> tuple[str, list[str]]:
     return (radio.title(facts), radio.lines(facts)) if facts else ("", [])
 
 
+@cache
 def _template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("analysis.report", ""),

@@ -1,5 +1,6 @@
 """Runs tasks on this machine: in worker processes, or in this one if the job is small."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -152,6 +153,7 @@ def _prepare_worker(parent: int, steps: Connection) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     one_thread()
+    gc.freeze()  # loky collects garbage between tasks, which took 0.2 s among all the imports
 
 
 def _exit_with(parent: int) -> None:
