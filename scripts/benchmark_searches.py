@@ -1,15 +1,17 @@
 """Each policy search's time against W, with K = W, p_idle = 0.55 and a load of 0.6."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from functools import partial
+from typing import Any
 
 from measuring import best_time, paper_arrivals, print_table, print_targets
 
 from analysis.optimize import SEARCHES, lowest_tail, throughput
 from analysis.theory import ExactDelay
 from analysis.threads import one_thread
-from sim import Link, ModelError, Policy, service_law
+from sim import Arrivals, Link, ModelError, Policy, service_law
 
 CHANNELS = (4, 6, 10, 20, 50, 100, 200, 500, 1000, 2000, 4000)
 TIMED = [name for name in SEARCHES if name not in ("optimal_independent", "lowest_tail")]
@@ -27,17 +29,23 @@ def lowest_tail_targets() -> Iterator[tuple[str, float, str, float]]:
     ratios, times = [], []
     for channels, p_idle, step, d, known in LOWEST_TAILS:
         link, arrivals = Link(channels, p_idle), paper_arrivals(step / 3)
-        solve = partial(_tail, link, step / 3, lowest_tail(link, arrivals, d), d)
+        solve = partial(_afresh, _tail, link, arrivals, lowest_tail(link, arrivals, d), d)
         ratios.append(solve() / known)
         if channels == 10:
-            times.append(best_time(partial(lowest_tail, link, arrivals, d)) / best_time(solve, 10))
+            times.append(
+                best_time(partial(_afresh, lowest_tail, link, arrivals, d)) / best_time(solve, 10)
+            )
     yield "`lowest_tail` over the lowest tail known, the largest of 4 cases", max(ratios), "≤", 1
     yield "`lowest_tail` at W = 10, in runs of `exact`, the most of 3 cases", max(times), "≤", 300
 
 
-def _tail(link: Link, scale: float, policy: Policy, d: float) -> float:
-    """With new arrivals each time, or θ* would be remembered."""
-    return ExactDelay(paper_arrivals(scale), service_law(link, policy)).tail(d)
+def _afresh(work: Callable[..., Any], link: Link, arrivals: Arrivals, *more: object) -> Any:
+    """On copies, since dsaq remembers work by the objects given."""
+    return work(copy(link), copy(arrivals), *more)
+
+
+def _tail(link: Link, arrivals: Arrivals, policy: Policy, d: float) -> float:
+    return ExactDelay(arrivals, service_law(link, policy)).tail(d)
 
 
 def seconds(name: str, channels: int) -> float:
@@ -47,7 +55,7 @@ def seconds(name: str, channels: int) -> float:
         0.6 * service_law(link, throughput(link)).mean / paper_arrivals().mean
     )
     try:
-        return best_time(partial(SEARCHES[name], link, arrivals), repeats=5)
+        return best_time(partial(_afresh, SEARCHES[name], link, arrivals), repeats=5)
     except ModelError:
         return math.nan
 

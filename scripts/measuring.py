@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,6 +33,7 @@ def paper_arrivals(scale: float = 1.0) -> Arrivals:
 
 def solved_tails(link: Link, arrivals: Arrivals) -> list[float]:
     """The policy search, the exact solution and seven delays."""
+    link, arrivals = copy(link), copy(arrivals)  # dsaq remembers work by the objects given
     delay = ExactDelay(arrivals, service_law(link, optimal(link, arrivals)))
     return [delay.tail(d) for d in (0.5, 1, 1.5, 2, 3, 5, 10)]
 

@@ -1,5 +1,6 @@
 """`dsaq fit`: measurement files to config sections."""
 
+import gc
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -114,6 +115,7 @@ def traffic(
         overlay,
         trust_times,
     )
+    _collect_garbage_often()
     with terminal.progress_bar():
         trace = read_trace(file, parsed("--period", seconds, period), options)
         fit = fit_traffic(trace.counts, states)
@@ -155,6 +157,7 @@ def spectrum(
 
     output = sections.Output(file, out, sections.SPECTRUM_TABLES)
     output.check(overwrite)
+    _collect_garbage_often()
     with terminal.progress_bar():
         fit = fit_spectrum(
             file,
@@ -190,3 +193,9 @@ def _report(summary: list[str], notices: list[str], files: list[Path]) -> None:
         terminal.notice(message)
     for line in (*summary, f"Wrote {', '.join(map(str, files[::-1]))}"):
         terminal.say(line)
+
+
+def _collect_garbage_often() -> None:
+    """Now that the imports are done: pandas leaves each block of a file behind in a cycle."""
+    gc.freeze()
+    gc.set_threshold(700)

@@ -95,7 +95,8 @@ def _shape(powers: ChannelPowers) -> tuple[Floats, int]:
     if np.median(spacing) > 0:
         span = min(span, max(int(_WIDEST_SIGNAL_HZ / np.median(spacing)), 7))
     stride = max(powers.scans * count // _READINGS_FOR_A_SHAPE, 1)
-    sample = np.sort(np.vstack([block[::stride] for block in powers.blocks()]), axis=0)
+    # Copies, since a view would keep its whole block.
+    sample = np.sort(np.vstack([block[::stride].copy() for block in powers.blocks()]), axis=0)
     seen = np.count_nonzero(~np.isnan(sample), axis=0)
     quiet, places = sample[seen // 8, np.arange(count)][seen > 0], np.flatnonzero(seen)
     if len(quiet) < _FEWEST_CHANNELS_FOR_A_SHAPE:
