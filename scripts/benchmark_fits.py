@@ -85,9 +85,9 @@ def targets(folder: Path) -> Iterator[tuple[str, float, str, float]]:
     for size in (1e8, 1e9):
         write_sweeps(data, size)
         runs.append(run_dsaq("fit", "spectrum", data, "--channel-width", "250kHz", *out))
-    yield "10 × the sweeps: memory", runs[1][1] / runs[0][1], "≤", 1.5
     yield f"a 1 GB sweep file, read in {runs[1][0]:.0f} s: memory (MB)", runs[1][1], "≤", 1000
-    yield "10 × the sweeps: time", runs[1][0] / runs[0][0], "≤", 11
+    yield "that file over one a tenth as long: time", runs[1][0] / runs[0][0], "≤", 11
+    yield "that file over one a tenth as long: memory", runs[1][1] / runs[0][1], "≤", 1.5
 
 
 if __name__ == "__main__":
