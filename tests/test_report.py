@@ -19,6 +19,7 @@ from analysis import report
 from analysis.files import distinct_slugs
 from analysis.report.canvas import draw
 from analysis.report.contents import figures_of
+from analysis.report.page import _numbers_unbroken
 from analysis.wording import answer, doubts, tables
 from analysis.wording.selection import rows_at
 
@@ -102,6 +103,11 @@ def test_the_page_in_a_browser_at_desktop_and_phone_width(folder):
                 > 300
             )
     assert not problems and set(requests) <= {"file:", "data:"}
+
+
+def test_a_sentence_on_the_page_keeps_its_numbers_whole_and_its_names_as_text():
+    html = _numbers_unbroken("<b> is late (6.65e-04).")
+    assert html == '&lt;b&gt; is late (<span class="number">6.65e-04</span>).'
 
 
 def test_the_tail_figure_draws_the_tables_numbers_down_to_the_deepest_delay():

@@ -108,10 +108,10 @@ def _waterfall(fit: SpectrumFit, ax: Axes) -> None:
     entries: list[tuple[object, str]] = [
         (Patch(facecolor=c, edgecolor=style.GREY), k) for k, c in kinds.items()
     ]
-    entries.append((ax.plot(kept, np.full(len(kept), 1.015), "v", **marks)[0], "kept"))
+    entries.append((ax.plot(kept, np.ones(len(kept)), "v", **marks)[0], "kept"))
     ax.grid(visible=False)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set_title("Waterfall, with the decisions", pad=10)
+    ax.set_title("Waterfall, with the decisions")
     ax.set_ylabel("sweep (number)")
     style.legend(ax, entries)
 

@@ -99,6 +99,7 @@ def backlog_panel(tails: tuple[Floats, Floats], loads: Floats, source: str, ax: 
         )
         ax.plot(WAITS, of_model[index], color=look["color"], linestyle="--")
     ax.set(xscale="log", yscale="log", xlabel="$x$ (periods of work ahead)")
+    style.plain_log_ticks(ax.xaxis)
     ax.set_ylabel("P(backlog > $x$), share of packets")
     entries.append((Line2D([], [], color=style.GREY, linestyle="--"), "model"))
     style.legend(ax, [(Line2D([], [], linestyle="none"), f"{source} at:"), *entries])

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -9,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup, escape
 
 from analysis.report.canvas import draw
 from analysis.report.contents import FigureSpec, figures_of
@@ -109,7 +111,14 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["numbers_unbroken"] = _numbers_unbroken
     return templates.get_template(name)
+
+
+def _numbers_unbroken(text: str) -> Markup:
+    """A browser would end a line at the minus sign of 1e-04."""
+    html = str(escape(text))
+    return Markup(re.sub(r"\d[\d.]*e-\d+", r'<span class="number">\g<0></span>', html))
 
 
 def redraw(path: str | os.PathLike[str], pool: Pool | None = None) -> None:

@@ -71,6 +71,11 @@ def counted(count: float, thing: str) -> str:
     return f"{count:,.10g} {thing}{'' if count == 1 else 's'}"
 
 
+def packets_a_period(packets: float, digits: int = 3) -> str:
+    shown = number(packets, digits)
+    return f"{shown} packet{'' if shown == '1' else 's'} a period"
+
+
 def listed(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from analysis.readers.data_units import rate_text
-from analysis.wording.phrases import counted, number, time_text
+from analysis.wording.phrases import counted, number, packets_a_period, time_text
 from analysis.wording.selection import values_text
 
 _BATCHES = {
@@ -30,7 +30,7 @@ def lines(radio: dict[str, Any]) -> list[str]:
 
 def _rate(radio: dict[str, Any], packets: float) -> str:
     """Of so many packets a period."""
-    each = f"{number(packets, 3 if packets < 1000 else 6)} packets a period"
+    each = packets_a_period(packets, 3 if packets < 1000 else 6)
     if not radio["period"] or not packets:
         return each
     if radio["packet_bits"]:

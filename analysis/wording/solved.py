@@ -15,6 +15,7 @@ from analysis.wording.phrases import (
     counted,
     deadline,
     number,
+    packets_a_period,
     probability,
     sentence,
     source_of,
@@ -222,7 +223,7 @@ def _claim(row: pd.Series, is_most: bool, period: float | None) -> str:
     limit = _value(unit, value, ROUND_FLOOR if is_most else ROUND_CEILING)
     if key == "arrivals.scale":
         return (
-            f"the link can carry {number(row['mean_arrivals'], 3)} packets a period: "
+            f"the link can carry {packets_a_period(row['mean_arrivals'])}: "
             f"arrivals.scale can be at most {limit}"
         )
     return f"{key} {'can be at most' if is_most else 'must be at least'} {limit}"
