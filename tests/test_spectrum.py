@@ -144,3 +144,11 @@ def test_channels_that_stay_busy_get_wider_intervals_and_a_warning(fit):
 def test_what_cannot_be_fitted_is_refused(fit, content, options, words):
     with pytest.raises(InputError, match=words):
         fit(content, **options)
+
+
+def test_a_spreadsheets_error_in_the_first_column_is_a_missing_reading_and_no_comment(tmp_path):
+    rows = [f"{-90 + n % 2},{-60 - n % 3},-91" for n in range(8)]
+    rows[4] = "#N/A,-60,-91"
+    (path := tmp_path / "powers.csv").write_text("\n".join(rows))
+    found = fit_spectrum(path)
+    assert found.sweeps == 8 and sorted(found.channels["seen_sweeps"]) == [7, 8, 8]

@@ -235,3 +235,13 @@ def test_from_and_to_trim_a_trace(read):
     assert read("packets\n1\n2\n3\n4\n", start=0.02, end=0.06).counts.tolist() == [2, 3]
     with pytest.raises(InputError, match="leave no whole period"):
         read(STAMPS, start=99)
+
+
+def test_a_spoilt_line_of_a_dump_is_told_of_and_a_pasted_one_is_read(read):
+    lines = captures.WITH_ADDRESSES["tcpdump, time of day"].splitlines()
+    lines[3] = lines[3].replace(" ", "\N{NO-BREAK SPACE}")
+    assert read("\n".join([*lines, "120 packets captured"])).counts.tolist() == COUNTS
+    lines[5] = lines[5].replace(" ", "x ", 1)
+    trace = read("\n".join(lines))
+    assert trace.counts.sum() == len(TIMES) - 1
+    assert "skipped 1 unreadable rows, the first on line 6" in trace.notices

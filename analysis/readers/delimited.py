@@ -15,6 +15,7 @@ BLANKS = " "
 Row = tuple[int, list[str]]
 """A line number and its cells."""
 
+SPREADSHEET_ERROR = r"^#(DIV/0!|N/A|VALUE!|REF!|NUM!)"
 _COMMENT_MARKS = ("#", "%", "//")
 _MOST_LINES_IN_A_CELL = 5
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#[A-Z/0]+[!?]?", re.IGNORECASE)
@@ -23,7 +24,7 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+(e[+-]?\d+)?)?%?", re.IGNORECASE)
 
 def is_comment(line: str) -> bool:
     bare = line.lstrip(' \t"')
-    return bare.startswith(_COMMENT_MARKS) and not re.match(r"#(DIV/0!|N/A|VALUE!|REF!|NUM!)", bare)
+    return bare.startswith(_COMMENT_MARKS) and not re.match(SPREADSHEET_ERROR, bare)
 
 
 def is_missing(cell: str) -> bool:

@@ -12,7 +12,14 @@ import pyarrow.compute as pc
 
 from analysis.errors import quoted
 from analysis.readers import cells
-from analysis.readers.delimited import BLANKS, is_missing, separator_of, split_rows, usual_width
+from analysis.readers.delimited import (
+    BLANKS,
+    SPREADSHEET_ERROR,
+    is_missing,
+    separator_of,
+    split_rows,
+    usual_width,
+)
 from analysis.readers.measurement import Measurement
 from analysis.readers.quantities import SECONDS, hertz
 from analysis.readers.spectrum.powers import BandOptions, ChannelPowers
@@ -233,6 +240,7 @@ def _blocks(file: Measurement, layout: _Layout) -> Iterator[tuple[np.ndarray, Fl
         lines = (text if index else text.split("\n", line - 1)[-1]).removesuffix("\n").split("\n")
         rows = pc.ascii_trim(pc.replace_substring(pa.array(lines), '"', ""), " ")
         is_blank = np.array(pc.match_substring_regex(rows, r"^(#|%|[\s,;]*$)"))
+        is_blank &= ~np.array(pc.match_substring_regex(rows, SPREADSHEET_ERROR))
         if layout.separator == BLANKS:
             split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(rows))
         else:

@@ -23,6 +23,7 @@ TIME = (
     r"(?P<time>(?:\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(?:[.,]\d+)?Z?|(?:\d+h +)?(?:\d+m "
     r"+)?\d+[.,]\d+s?)"
 )
+_STARTS_WITH_A_TIME = r"^( ?| *\d+ +)\d+[:.]\d\d"
 
 
 def matches(
@@ -31,9 +32,9 @@ def matches(
     """The numbers of the lines that match, and each named group. A line that starts as `continued`
     says joins the one before.
     """
-    line = 1
+    line, lost = 1, list[int]()
     for text in file.texts():
-        lines = pa.array(text.split("\n"))
+        lines = pa.array(text.replace("\N{NO-BREAK SPACE}", " ").split("\n"))
         if continued:
             following = pa.concat_arrays([lines[1:], pa.array([""])])
             joined = pc.binary_join_element_wise(lines, following, "")
@@ -44,7 +45,11 @@ def matches(
             zip((field.name for field in found.type), found.filter(is_match).flatten(), strict=True)
         )
         yield line + np.flatnonzero(is_match), groups
+        is_lost = pc.and_not(pc.match_substring_regex(lines, _STARTS_WITH_A_TIME), is_match)
+        lost += (line + np.flatnonzero(is_lost)).tolist()
         line += len(lines) - 1
+    if lost:
+        file.notices.append(f"skipped {len(lost):,} unreadable rows, the first on line {lost[0]}")
 
 
 def packets_of(
