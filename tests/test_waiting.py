@@ -1,5 +1,6 @@
 """What a run costs is known beforehand, and nothing waits for less than the work."""
 
+import io
 import json
 import os
 import time
@@ -9,8 +10,10 @@ import numpy as np
 import pytest
 from numpy.random import SFC64, Generator
 from processes import wait_until
+from rich.console import Console
 from systems import config_of
 
+from analysis.cli import terminal
 from analysis.config.plan import load_plan
 from analysis.experiment.forecast import forecast
 from analysis.experiment.policies import distinct, jobs_of
@@ -123,3 +126,14 @@ def test_the_engines_stream_is_numpys():
         words = rng.bit_generator.random_raw(sampling.BLOCK // 4)
         assert np.array_equal(stream.buckets(), words.view(np.uint16))
         assert sampling._uniform(*stream.source) == rng.random()
+
+
+def test_on_a_terminal_work_of_unknown_length_shows_no_total(monkeypatch):
+    console = Console(file=io.StringIO(), force_terminal=True, width=100)
+    monkeypatch.setattr(terminal, "_errors", lambda: console)
+    with terminal.progress_bar() as show:
+        show("Estimating", 3, 44)
+        show("Megabytes read of [b]x.csv", 1200, 0)
+    shown = console.file.getvalue()
+    assert "3 of 44" in shown and "[b]x.csv" in shown and "1,200" in shown
+    assert "1,200 of" not in shown

@@ -16,7 +16,7 @@ from rich import box
 from rich.cells import cell_len
 from rich.console import Console
 from rich.padding import Padding
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -158,6 +158,10 @@ def show_json(table: "pd.DataFrame") -> None:
     print("[\n" + ",\n".join(f"  {json.dumps(row, allow_nan=False)}" for row in rows) + "\n]")
 
 
+def _count(done: int, total: int) -> str:
+    return f"{done:,}" * bool(done or total) + f" of {total:,}" * bool(total)
+
+
 @contextmanager
 def progress_bar(quiet_seconds: float = 0) -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal, which the stage "" takes away; in a log, a line for each tenth of a
@@ -167,17 +171,20 @@ def progress_bar(quiet_seconds: float = 0) -> Iterator[Callable[[str, int, int],
     from sim.progress import steps_to  # `sim` is slow to import
 
     console = _errors()
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    name = TextColumn("{task.description}", markup=False)
+    columns = (name, BarColumn(), "{task.fields[count]}", TimeElapsedColumn())
     bar = Progress(
         *columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False
     )
-    task, said = bar.add_task("Starting", total=None), set[object]()
+    task, said = bar.add_task("Starting", total=None, count=""), set[object]()
     began = drawn = time.monotonic()
 
     def show(stage: str, done: int, total: int) -> None:
         nonlocal drawn
         is_new = stage != bar.tasks[0].description
-        bar.update(task, description=stage, completed=done, total=total or done + 1)
+        count = _count(done, total)
+        bar.update(task, description=stage, completed=done, total=total or done + 1, count=count)
+        bar.tasks[0].total = total or None  # which `update` cannot set; the bar then pulses
         (bar.start if stage else bar.stop)()
         if stage and (is_new or time.monotonic() > drawn + _SECONDS_BETWEEN_FRAMES):
             bar.refresh()
@@ -188,9 +195,7 @@ def progress_bar(quiet_seconds: float = 0) -> Iterator[Callable[[str, int, int],
         spell = (time.monotonic() - began) // _SECONDS_BETWEEN_LINES
         if stage and time.monotonic() >= began + quiet_seconds and not said >= {step, spell}:
             said.update((step, spell))
-            console.print(
-                stage + f": {done:,}" * bool(done or total) + f" of {total:,}" * bool(total)
-            )
+            console.print(": ".join(filter(None, [stage, _count(done, total)])))
 
     try:
         with steps_to(report := show if console.is_terminal else log):
