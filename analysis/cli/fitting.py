@@ -154,6 +154,10 @@ def spectrum(
     ones: Annotated[
         _Text, _option("STATE", "What 1 means in a table of 0 and 1: idle or busy.")
     ] = None,
+    powers: Annotated[_Text, _option("SCALE", "What a table's numbers are: db or linear.")] = None,
+    columns: Annotated[
+        _Text, _option("A,B", "A table's channels, by name or by number from 1. Default: found.")
+    ] = None,
     table: _Table = None,
     start: _From = None,
     end: _To = None,
@@ -179,6 +183,8 @@ def spectrum(
             period=_optional("--period", quantities.seconds, period),
             sweep_time=_optional("--sweep-time", quantities.seconds, sweep_time),
             ones=ones and ones.lower(),
+            powers=powers and powers.lower(),
+            columns=columns,
             start=start,
             end=end,
             table=table,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.fit.queues import backlog_path
-from sim.numeric import Floats
+from sim.numeric import Bools, Floats
 
 _LOADS = (0.25, 0.4, 0.55, 0.7, 0.85)
 _WAIT = 2
@@ -39,7 +39,14 @@ class Stretch:
     factor: float
 
 
-def drift_of(arrivals: Floats, service: Floats) -> Drift | None:
+def emptied(service: Floats, restarts: Bools | None) -> Floats:
+    """The service, without limit where a recording starts afresh: no backlog outlasts a pause."""
+    if restarts is None:
+        return service
+    return np.where(restarts, np.inf, service)
+
+
+def drift_of(arrivals: Floats, service: Floats, restarts: Bools | None = None) -> Drift | None:
     """A permutation test of whether the two halves differ; None if they do not, or not widely.
 
     Each block's score is the mean over the loads of log(1 + its late traffic). The statistic is
@@ -50,13 +57,13 @@ def drift_of(arrivals: Floats, service: Floats) -> Drift | None:
     """
     if len(arrivals) < _LEAST_STEPS or not service.any():
         return None
-    first, second = _late(arrivals, service, 2).T
+    first, second = _late(arrivals, service, 2, restarts).T
     ratios = np.log(first / second)
     worst = ratios[np.abs(ratios).argmax()]
     for least_factor, most_blocks, most_chance in _TESTS:
         blocks = min(most_blocks, max(len(arrivals) // _LEAST_BLOCK // 2 * 2, _FEWEST_BLOCKS))
         if abs(worst) >= np.log(least_factor):
-            scores = np.log(_late(arrivals, service, blocks)).mean(axis=0)
+            scores = np.log(_late(arrivals, service, blocks, restarts)).mean(axis=0)
             signs = np.repeat([1, -1], blocks // 2)
             shuffled = np.random.default_rng(0).permuted(np.tile(signs, (_SHUFFLES, 1)), axis=1)
             if np.mean(np.abs(shuffled @ scores) >= abs(signs @ scores) - 1e-9) <= most_chance:
@@ -64,13 +71,13 @@ def drift_of(arrivals: Floats, service: Floats) -> Drift | None:
     return None
 
 
-def _late(arrivals: Floats, service: Floats, pieces: int) -> Floats:
+def _late(arrivals: Floats, service: Floats, pieces: int, restarts: Bools | None) -> Floats:
     """`[load, piece]`: the periods' worth of traffic that is late, plus one."""
     size = len(arrivals) // pieces
     mean = arrivals.mean()
     late = np.ones((len(_LOADS), pieces))
     for row, load in enumerate(_LOADS):
-        scaled = service * mean / service.mean() / load
+        scaled = emptied(service * mean / service.mean() / load, restarts)
         for piece in range(pieces):
             span = slice(piece * size, (piece + 1) * size)
             late[row, piece] += (
@@ -79,14 +86,14 @@ def _late(arrivals: Floats, service: Floats, pieces: int) -> Floats:
     return late
 
 
-def driving_stretch(arrivals: Floats, service: Floats) -> Stretch | None:
+def driving_stretch(
+    arrivals: Floats, service: Floats, restarts: Bools | None = None
+) -> Stretch | None:
     """The one short spell that the deep tail rests on, if there is such a spell."""
     if len(arrivals) < 4 * _LEAST_STEPS or not service.any():
         return None
-    waits = (
-        backlog_path(arrivals, service * arrivals.mean() / service.mean() / _LOADS[0])
-        / arrivals.mean()
-    )
+    scaled = emptied(service * arrivals.mean() / service.mean() / _LOADS[0], restarts)
+    waits = backlog_path(arrivals, scaled) / arrivals.mean()
     peak = int(waits.argmax())
     empty = np.flatnonzero(waits == 0)
     start = int(empty[empty < peak].max(initial=-1)) + 1
@@ -108,12 +115,14 @@ def driving_stretch(arrivals: Floats, service: Floats) -> Stretch | None:
     return None
 
 
-def stationarity_notices(arrivals: Floats, service: Floats, unit: str, first: int = 0) -> list[str]:
+def stationarity_notices(
+    arrivals: Floats, service: Floats, unit: str, first: int = 0, restarts: Bools | None = None
+) -> list[str]:
     """Notices. `unit` is what a step of the recording is called, and `first` the number of its
-    first.
+    first. `restarts` marks the steps that follow a pause.
     """
     notices = []
-    drift = drift_of(arrivals, service)
+    drift = drift_of(arrivals, service, restarts)
     if drift:
         halves = ["second", "first"]
         if drift.is_first_worse:
@@ -126,7 +135,7 @@ def stationarity_notices(arrivals: Floats, service: Floats, unit: str, first: in
             "neither; "
             "fit one part with --from and --to"
         )
-    stretch = driving_stretch(arrivals, service)
+    stretch = driving_stretch(arrivals, service, restarts)
     if stretch:
         notices.append(
             f"one stretch drives the rare delays: without {unit}s {first + stretch.start:,} to "

@@ -157,3 +157,7 @@ def test_an_empty_last_column_leaves_the_others_their_frequencies(fit, unit):
     found = fit(f"{header}\n" + table(POWER).replace("\n", ",\n"))
     frequencies = found.channels["frequency_hz"].to_numpy()[np.argsort(found.places)]
     assert frequencies.tolist() == [431e6, 432e6, 433e6, 434e6, 435e6]
+
+
+def test_a_first_row_of_powers_that_rise_evenly_is_no_header(fit):
+    assert fit("-93,-92,-91,-90,-89\n" + table(POWER)).sweeps == 61

@@ -6,7 +6,9 @@ from contextlib import suppress
 
 import captures
 import pytest
+import test_band_advice
 import test_band_formats
+import test_band_times
 import test_config
 import test_spectrum
 import test_trace_formats
@@ -189,3 +191,25 @@ def test_containers(saved, tmp_path, name, data):
 def test_tables_of_channels(saved, content, ones):
     with suppress(InputError):
         assert fit_spectrum(saved(content), ones=ones, regimes="auto").link.channels > 0
+
+
+TIMED = [
+    *map(test_band_times.timed_table, test_band_times.TIMES),
+    test_band_times.rf_explorer(),
+    test_band_times.hops("hackrf_sweep", test_band_times.PAUSED[::-1]),
+    *test_band_advice.SPELLINGS.values(),
+    *test_band_advice.ONE_CHANNEL.values(),
+]
+
+
+@given(
+    damaged([start_of(text) for text in TIMED]),
+    st.sampled_from(
+        [{}, {}, {"channel_width": 5e6}, {"powers": "linear"}, {"columns": "1"}, {"start": "1s"}]
+    ),
+)
+def test_times_and_spellings_of_a_band(saved, content, options):
+    with suppress(InputError):
+        found = fit_spectrum(saved(content), **options)
+        assert all(0 < sweep < found.sweeps for sweep in found.restarts)
+        assert found.sweep_time is None or 0 < found.sweep_time < float("inf")

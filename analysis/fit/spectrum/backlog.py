@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from analysis.fit.queues import WAITS, Queues, chance_limit, log_misfit
+from analysis.fit.stationarity import emptied
 from analysis.optimize import throughput
 from sim import Link, Policy, service_law
 from sim.channel_by_channel import stops_of_periods
@@ -28,9 +29,15 @@ class RecordingBacklog:
     taking the first idle channel.
 
     A tail is the share of periods whose packets wait for more than `WAITS` periods.
+
+    `restarts` marks the scans that follow a pause. There the queues start empty. So that a model is
+    judged on the same terms, its queues are emptied just as often.
     """
 
-    def __init__(self, idle: Bools) -> None:
+    def __init__(self, idle: Bools, restarts: Bools | None = None) -> None:
+        self._restarts = None
+        if restarts is not None and restarts.any():
+            self._restarts = np.append(True, restarts[1:])
         self.channels = min(idle.shape[1], _MOST_CHANNELS)
         self._periods = len(idle)
         idle = np.ascontiguousarray(idle[:, : self.channels])
@@ -83,6 +90,9 @@ class RecordingBacklog:
         return np.concatenate([stops.capacity(self._link) for stops in blocks]).astype(float)
 
     def _tails(self, series: list[Floats]) -> Floats:
+        if self._restarts is not None:
+            restarts = np.resize(self._restarts, len(series[0]))
+            series = [emptied(service, restarts) for service in series]
         return np.array(
             [_tail(service, rates) for service, rates in zip(series, self._rates, strict=True)]
         )

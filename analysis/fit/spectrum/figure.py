@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import Colormap, ListedColormap
@@ -25,6 +26,7 @@ _MISSING = "grey"
 _FREQUENCY = "frequency (MHz)"
 _MOST_COLUMNS = 10_000
 _MOST_STRIPS = 600
+_MOST_PAUSES = 50
 
 
 def spectrum_figure(fit: SpectrumFit) -> Drawing:
@@ -117,7 +119,11 @@ def _waterfall(fit: SpectrumFit, ax: Axes) -> None:
     kinds = {"idle": idle, "busy": busy, "missing": shade(_MISSING)}
     edge = shade("grey")
     patches = [(Patch(facecolor=colour, edgecolor=edge), kind) for kind, colour in kinds.items()]
-    style.legend(ax, [*patches, (marks, "kept")])
+    entries: list[tuple[Artist, str]] = [*patches, (marks, "kept")]
+    if 0 < len(fit.restarts) <= _MOST_PAUSES:
+        rows = np.array(fit.restarts) / fit.sweeps * len(power)
+        entries.append((ax.hlines(rows, 0, width, color=shade("green"), linewidth=1.5), "pause"))
+    style.legend(ax, entries)
 
 
 def _power_map(fit: SpectrumFit, power: Floats, ax: Axes) -> None:

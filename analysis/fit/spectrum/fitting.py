@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -21,10 +22,12 @@ from analysis.fit.spectrum.occupancy import (
     occupancy_notices,
 )
 from analysis.fit.spectrum.regimes import MAX_REGIMES, RegimeFit, fit_regimes
+from analysis.fit.spectrum.timeline import Timeline
 from analysis.fit.stationarity import stationarity_notices
 from analysis.readers.measurement import Measurement
 from analysis.readers.spectrum import MAX_BYTES, read_powers
 from analysis.readers.spectrum.powers import BandOptions, ChannelPowers
+from analysis.readers.spectrum.spelling import SpectrumFile
 from analysis.threads import one_thread
 from sim import Link, Regimes
 from sim.link import MAX_CHANNELS
@@ -72,6 +75,8 @@ class SpectrumFit:
         Each kept channel's index in the band, from 0.
     floor_shape : array, shape (channels in the band,)
         In dB: how far each channel's floor and threshold lie above `noise_floor` and `threshold`.
+    restarts : list of int
+        The sweeps that follow a pause, or a clock that was set back, from 0 at the first fitted.
     """
 
     channels: pd.DataFrame
@@ -88,14 +93,19 @@ class SpectrumFit:
     sweep_time: float | None = None
     places: list[int] = field(default_factory=list)
     floor_shape: Floats = field(default_factory=lambda: np.zeros(1))
+    restarts: list[int] = field(default_factory=list)
 
     @property
     def link(self) -> Link:
-        """The fitted `sim.Link`, with one slot a channel and one packet a slot."""
+        """The fitted `sim.Link`, with one packet a slot and one slot a channel.
+
+        A lone channel gets two slots, since sensing it takes the first.
+        """
         regimes = None
         if self.regimes and len(self.regimes.p_idle) > 1:
             regimes = Regimes(self.regimes.transition, self.regimes.p_idle)
-        return Link(len(self.channels), self.channels["p_idle"].to_numpy(), regimes=regimes)
+        count = len(self.channels)
+        return Link(count, self.channels["p_idle"].to_numpy(), slots=max(count, 2), regimes=regimes)
 
 
 def fit_spectrum(
@@ -112,11 +122,14 @@ def fit_spectrum(
     start: int | str | None = None,
     end: int | str | None = None,
     table: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    powers: str | None = None,
 ) -> SpectrumFit:
     """Fit a link to a spectrum recording: each channel's idle probability, and shared regimes.
 
     With i idle readings of n, p_idle is (i + ½)/(n + 1). Regimes are the states of a hidden
     Markov model, in each of which the channels are independent. The fit is deterministic.
+    Where the file's times show a pause, the sweeps on either side are not taken as neighbours.
 
     Parameters
     ----------
@@ -144,6 +157,11 @@ def fit_spectrum(
         Fit from `start` up to `end`: numbers of sweeps, or times from the first such as "10min".
     table : str, optional
         The array or sheet, in a .npz, .mat or .xlsx file that has several.
+    columns : str, or sequence of str or int, optional
+        A table's channels, by name or by number from 1; in one string, with commas between them.
+        By default, every column that is not a time, a row number or a receiver's setting.
+    powers : {"db", "linear"}, optional
+        What a table's numbers are. By default dB, and the fit stops if they do not look so.
 
     Returns
     -------
@@ -164,50 +182,54 @@ def fit_spectrum(
     >>> fit.channels[["label", "p_idle"]].to_numpy().tolist()
     [['b', 0.7], ['a', 0.5]]
     """
-    _check(channel_width, band, best, regimes, ones)
-    file = Measurement(Path(path), MAX_BYTES, table)
+    _check(channel_width, band, best, regimes, ones, powers)
+    file = SpectrumFile(Path(path), MAX_BYTES, table)
+    options = BandOptions(channel_width, band, ones, powers, _column_names(columns))
     with TemporaryFile() as spool:
-        powers = read_powers(file, BandOptions(channel_width, band, ones), spool)
-        seconds_in = timing.elapsed(powers.times, sweep_time)
-        clock = seconds_in
-        if clock is None:
-            clock = timing.elapsed(powers.times, period)
-        powers = _trimmed(file, powers, start, end, clock)
-        noise = _noise(file, powers, threshold)
+        whole = read_powers(file, options, spool)
+        timeline = Timeline(whole.times, whole.has_time_unit)
+        scans = _trimmed(file, whole, start, end, timeline.elapsed(sweep_time, period))
+        interval = timeline.interval
+        if scans.scans < whole.scans:
+            timeline = Timeline(scans.times, scans.has_time_unit)
+        noise = _noise(file, scans, threshold)
         limits = noise.threshold + noise.shape
-        everything, correlation = idle_probabilities(powers, limits)
+        everything, correlation = idle_probabilities(scans, limits, timeline.restarts)
         kept = _kept(file, everything, best)
-        idle, seen, waterfall = channel_states(powers, kept.index.to_numpy(), limits)
+        idle, seen, waterfall = channel_states(scans, kept.index.to_numpy(), limits)
     count = None
     if regimes != "auto":
         count = int(regimes)
+    restarts = timeline.restarts[: len(idle)]
     with one_thread():
-        backlog = RecordingBacklog(_filled(idle, seen))
-        found = fit_regimes(idle, seen, count, backlog)
-    interval = sweep_time or timing.usual_interval(seconds_in)
+        backlog = RecordingBacklog(_filled(idle, seen | restarts[:, None]), restarts)
+        found = fit_regimes(idle, seen, restarts, count, backlog)
+    interval = sweep_time or timeline.interval or interval
     resampling = timing.resampling_of(period, interval)
     if regimes != 1:  # regimes model the memory that independent channels would miss
         correlation = np.zeros_like(correlation)
+    steady = np.ones(len(idle))
     notices = [
         *file.notices,
-        *occupancy_notices(everything, kept, powers, correlation),
-        *stationarity_notices(np.ones(len(idle)), backlog.service[0], "sweep", powers.first),
+        *timeline.notices(scans.first),
+        *occupancy_notices(everything, kept, scans, correlation),
+        *stationarity_notices(steady, backlog.service[0], "sweep", scans.first, restarts),
         *_model_notices(found, regimes, noise, len(idle)),
         *filter(None, [resampling.notice]),
     ]
-    if len(idle) < powers.scans:
+    if len(idle) < scans.scans:
         notices.append(
             f"the regimes and the trace for replay rest on the first {len(idle):,} sweeps"
         )
-    levels = (math.nan, math.nan) if powers.is_occupancy else (noise.floor, noise.threshold)
-    description = powers.description
+    levels = (math.nan, math.nan) if scans.is_occupancy else (noise.floor, noise.threshold)
+    description = scans.description
     if file.container:
         description = f"{file.container} holding {description}"
     return SpectrumFit(
         kept.reset_index(drop=True),
         resampling.of_recording(idle, MAX_REPLAY_READINGS // len(kept)),
-        powers.scans,
-        powers.width,
+        scans.scans,
+        scans.width,
         *levels,
         waterfall,
         notices,
@@ -217,7 +239,16 @@ def fit_spectrum(
         interval,
         kept.index.tolist(),
         noise.shape,
+        np.flatnonzero(timeline.restarts).tolist(),
     )
+
+
+def _column_names(columns: str | Sequence[str | int] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    return [str(column).strip() for column in columns]
 
 
 def _check(
@@ -226,6 +257,7 @@ def _check(
     best: int | None,
     regimes: int | str,
     ones: str | None,
+    powers: str | None,
 ) -> None:
     if width is not None and not 1 <= width < 1e13:
         raise InputError(f"--channel-width: {width:g} Hz is out of range; try 1MHz")
@@ -237,6 +269,10 @@ def _check(
         raise InputError(f"--regimes: write auto, or a number from 1 to {MAX_REGIMES}")
     if ones not in (None, "idle", "busy"):
         raise InputError("--ones: write idle or busy")
+    if powers not in (None, "db", "linear"):
+        raise InputError("--powers: write db or linear")
+    if ones and powers:
+        raise InputError("--ones is for a table of 0 and 1, and --powers for others; give only one")
 
 
 def _trimmed(
@@ -251,7 +287,10 @@ def _trimmed(
         powers.scans if end is None else min(timing.scan_at(end, "--to", seconds_in), powers.scans)
     )
     if first >= last:
-        raise file.error(f"--from and --to leave none of its {powers.scans:,} sweeps")
+        raise file.error(
+            f"--from and --to leave none of its {powers.scans:,} sweeps; both count from its "
+            f"start, so that all of it is --from 0 --to {powers.scans}"
+        )
     if last - first < powers.scans:
         span = f"sweeps {first:,} to {last - 1:,} of {powers.scans:,}"
         powers = replace(powers, description=f"{powers.description}; {span}")
@@ -268,7 +307,9 @@ def _noise(file: Measurement, powers: ChannelPowers, threshold: float | None) ->
         return Noise(0, 0.5, flat, 0)
     noise = noise_of(powers)
     if noise is None:
-        raise file.error("every reading in this band is missing; record it again")
+        raise file.error(
+            "every reading in this band is missing; choose another --band, or record it again"
+        )
     if threshold is None:
         return noise
     return Noise(noise.floor, threshold, flat, 0)
@@ -279,10 +320,12 @@ def _kept(file: Measurement, table: pd.DataFrame, best: int | None) -> pd.DataFr
     kept = measured.sort_values(["p_idle", "mean_db"], ascending=[False, True], kind="stable")[
         :best
     ]
-    if not 0 < len(kept) <= MAX_CHANNELS:
+    if kept.empty:
+        raise file.error("these sweeps hold no reading; choose others with --from and --to")
+    if len(kept) > MAX_CHANNELS:
         raise file.error(
-            f"{len(kept):,} channels have readings, and a link takes 1 to {MAX_CHANNELS:,}; "
-            "keep fewer with --best or --band, or widen them"
+            f"{len(kept):,} channels have readings, and a link takes up to {MAX_CHANNELS:,}; keep "
+            f"those that are idle most, as with --best {MAX_CHANNELS}, or a part with --band"
         )
     return kept
 

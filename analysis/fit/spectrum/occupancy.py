@@ -17,21 +17,27 @@ _STICKY_CORRELATION = 0.3
 _WATERFALL_SCANS = 300
 
 
-def idle_probabilities(powers: ChannelPowers, threshold: Floats) -> tuple[pd.DataFrame, Floats]:
+def idle_probabilities(
+    powers: ChannelPowers, threshold: Floats, restarts: Bools
+) -> tuple[pd.DataFrame, Floats]:
     """p_idle is (idle + ½)/(seen + 1), which is never 0 or 1, with a Clopper–Pearson interval.
 
     For x idle readings of n, the interval runs from the 2.5% quantile of Beta(x, n − x + 1) to the
     97.5% quantile of Beta(x + 1, n − x); see
     https://rdrr.io/github/fhernanb/stests/man/ci_p_clopper_pearson.html. Where a channel's state
     has the correlation ρ from scan to scan, x and n are first multiplied by (1 − ρ)/(1 + ρ).
+    A scan that `restarts` marks follows a pause, and is not compared with the one before.
 
     Returns the table of all channels, and each one's ρ.
     """
     idle, seen, pairs, changes, power = np.zeros((5, len(powers.centres)))
     last = np.full((1, len(idle)), np.nan)
+    start = 0
     for block in powers.blocks():
         states = np.where(np.isnan(block), np.nan, block < threshold)
         steps = np.abs(np.diff(states, axis=0, prepend=last))
+        steps[restarts[start : start + len(block)]] = np.nan
+        start += len(block)
         last = states[-1:]
         idle += np.nansum(states, axis=0)
         power += np.nansum(block, axis=0)

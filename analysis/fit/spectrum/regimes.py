@@ -69,7 +69,8 @@ class _Model:
 class _Recording:
     """Its distinct rows are the symbols of the hidden model. A missing reading tells nothing."""
 
-    def __init__(self, idle: Bools, seen: Bools) -> None:
+    def __init__(self, idle: Bools, seen: Bools, restarts: Bools) -> None:
+        self.restarts = restarts
         rows = np.ascontiguousarray(np.packbits(np.hstack([idle, seen]), axis=1))
         _, first, self.symbols = np.unique(
             rows.view(f"V{rows.shape[1]}").ravel(), return_index=True, return_inverse=True
@@ -93,9 +94,14 @@ class _Recording:
         cost = len(self.symbols) * max(count / 8, 1) ** 2 + self.idle.size / 4
         iterations = int(np.clip(_STEPS_PER_FIT / cost, 6, 150))
         _, counts = baum_welch(
-            self.symbols, self.model_of(guess), iterations, tolerance=0.1, is_loop=True
+            self.symbols,
+            self.model_of(guess),
+            iterations,
+            tolerance=0.1,
+            is_loop=True,
+            restarts=self.restarts,
         )
-        # The moves between the pieces of a long recording are missing from the counts.
+        # The counts lack the moves in pauses, and between the pieces of a long recording.
         visits = counts.moves.sum(axis=1)
         used = np.flatnonzero(visits >= min(0.5, visits.max()))
         counts.moves[np.ix_(used, used)] = closed_loop(counts.moves[np.ix_(used, used)])
@@ -112,12 +118,12 @@ class _Recording:
 
 
 def fit_regimes(
-    idle: Bools, seen: Bools, count: int | None, backlog: RecordingBacklog
+    idle: Bools, seen: Bools, restarts: Bools, count: int | None, backlog: RecordingBacklog
 ) -> RegimeFit:
-    """With `count` regimes, or as few as serve."""
+    """With `count` regimes, or as few as serve. `restarts` marks the scans after a pause."""
     scans = max(_MOST_READINGS // idle.shape[1], 20_000)
     stretch = slice(None) if len(idle) <= scans else _spread(len(idle), scans)
-    recording = _Recording(idle[stretch], seen[stretch])
+    recording = _Recording(idle[stretch], seen[stretch], restarts[stretch])
     one = recording.fitted_from(np.zeros(len(recording.symbols), np.int64), 1)
     one = replace(one, p_idle=recording.share[None])
     if count is None:
@@ -129,7 +135,10 @@ def fit_regimes(
     model = _tidied(model, len(idle))
     posteriors = np.empty((len(recording.symbols), len(model.transition)))
     forward_backward(
-        recording.symbols, replace(model, transition=model.transition + _TINY), posteriors
+        recording.symbols,
+        replace(model, transition=model.transition + _TINY),
+        posteriors,
+        recording.restarts,
     )
     tails = backlog.of_model(model.transition, model.p_idle)
     factor = math.exp(backlog.misfit(tails))

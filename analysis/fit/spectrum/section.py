@@ -37,11 +37,20 @@ def spectrum_summary(fit: SpectrumFit) -> list[str]:
             f"{fit.threshold:g} dB."
         )
     shares = " to ".join(dict.fromkeys(f"{share:.1%}" for share in (p_idle.min(), p_idle.max())))
-    lines.append(f"The channels are idle {shares} of the time.")
+    if len(p_idle) == 1:
+        counts = fit.channels.iloc[0]
+        lines.append(
+            f"The channel is idle {shares} of the time: in {counts.idle_sweeps:,} of "
+            f"{counts.seen_sweeps:,} sweeps."
+        )
+    else:
+        lines.append(f"The channels are idle {shares} of the time.")
     if regimes > 1:
         lines.append(
             f"The model has {regimes} regimes: spells in which the band is fuller or emptier."
         )
+    elif len(p_idle) == 1:
+        lines.append("The model has one regime, so its channel is independent of the past.")
     else:
         lines.append(
             "The model has one regime, so its channels are independent of each other and of the "
@@ -53,7 +62,27 @@ def spectrum_summary(fit: SpectrumFit) -> list[str]:
         lines.append(
             "One sweep counts as one period. If your radio's period differs, give --period."
         )
+    if len(p_idle) == 1:
+        lines.append(
+            "A period has 2 slots here, one to sense the channel and one to send in. Set "
+            "link.slots to your radio's."
+        )
     return lines
+
+
+def _radio_lines(channels: int) -> list[str]:
+    """The default, a slot for each channel, would leave a lone channel none to send in."""
+    if channels == 1:
+        return [
+            "  # These two belong to your radio, not to the spectrum:",
+            "  slots: 2  # the fewest that leave one to send in, after sensing",
+            "  # packets_per_slot: 1",
+        ]
+    return [
+        "  # These two belong to your radio, not to the spectrum. Their defaults:",
+        f"  # slots: {channels}",
+        "  # packets_per_slot: 1",
+    ]
 
 
 def write_spectrum(output: Output, fit: SpectrumFit) -> None:
@@ -63,9 +92,7 @@ def write_spectrum(output: Output, fit: SpectrumFit) -> None:
     section = [
         "link:",
         f"  channels: {len(fit.channels)}",
-        "  # These two belong to your radio, not to the spectrum. Their defaults:",
-        f"  # slots: {len(fit.channels)}",
-        "  # packets_per_slot: 1",
+        *_radio_lines(len(fit.channels)),
     ]
     if fit.period:
         section.append(

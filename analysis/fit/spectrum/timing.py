@@ -1,4 +1,4 @@
-"""A spectrum recording's own time: trimming it, and turning its scans into a radio's periods."""
+"""Trimming a spectrum recording, and turning its scans into a radio's periods."""
 
 import math
 from dataclasses import dataclass
@@ -8,37 +8,12 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.fit.tallies import rounded
 from analysis.readers.quantities import duration_text, has_unit, seconds, whole
-from analysis.readers.traffic.records import through_midnight
 from sim.markov import closed_classes
 from sim.numeric import Bools, Floats
 
 _SAME = 1.05
 _MOST_PERIODS_A_SCAN = 10
 _MOST_SCANS_A_PERIOD = 1e6
-
-
-def elapsed(times: Floats, interval: float | None) -> Floats | None:
-    """The seconds from the first scan to each; None where neither the file nor the user says."""
-    if interval:
-        return np.arange(len(times)) * interval
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) < 2:
-        return None
-    clock = np.interp(np.arange(len(times)), known, through_midnight(times[known]))
-    if clock[-1] > clock[0]:
-        return clock - clock[0]
-    return None
-
-
-def usual_interval(seconds_in: Floats | None) -> float | None:
-    """The mean, less the pauses. A coarse clock gives many scans one time, so no median will do."""
-    if seconds_in is None or len(seconds_in) < 2:
-        return None
-    steps = np.diff(seconds_in)
-    if not steps.max() > 0:
-        return None
-    kept = steps[(steps >= 0) & (steps <= 5 * np.median(steps[steps > 0]))]
-    return float(f"{kept.mean():.4g}")
 
 
 def scan_at(place: int | str, option: str, seconds_in: Floats | None) -> int:
@@ -56,9 +31,10 @@ def scan_at(place: int | str, option: str, seconds_in: Floats | None) -> int:
         ) from None
     if seconds_in is None:
         raise InputError(
-            f"{option}: the file has no times; give a number of sweeps, or add --sweep-time"
+            f"{option}: the file has no times in a known unit; "
+            "give a number of sweeps, or add --sweep-time"
         )
-    return int(np.searchsorted(np.maximum.accumulate(seconds_in), time * (1 - 1e-9)))
+    return int(np.searchsorted(seconds_in, time * (1 - 1e-9)))
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ MAX_CHANNELS_READ = 1_000_000
 MAX_BINS_PER_SCAN = 10_000_000
 MAX_READINGS = 4_000_000_000
 
+_USUAL_WIDTH = 1e6
 _LEAST_SHARE_OF_BINS = 0.25
 _MOST_READINGS_AT_ONCE = 50_000_000
 
@@ -27,17 +28,17 @@ def recognises(file: Measurement) -> bool:
 def read(source: Measurement, options: BandOptions, spool: IO[bytes]) -> ChannelPowers:
     """Channels start at the lower edge of the band, or else of the scan."""
     file = ScanFile(source)
-    width = options.channel_width
     band = options.band
-    if width is None:
-        raise source.error(
-            "a sweep's bins must be grouped into channels; give --channel-width, such as 1MHz"
-        )
-    if options.ones:
-        raise source.error("--ones is for tables of 0 and 1, and this is a sweep; leave it out")
+    for name, value in (("ones", options.ones), ("columns", options.columns)):
+        if value:
+            raise source.error(
+                f"--{name} is for tables of channels, and this is a sweep; leave it out"
+            )
+    if options.powers == "linear":
+        raise source.error("--powers is for tables of channels, and a sweep is in dB; leave it out")
     blocks = iter(file)
     head = _two_scans(file, blocks)
-    origin, numbers, bins = _grid(file, head, width, band)
+    origin, width, numbers, bins = _grid(file, head, options.channel_width, band)
     written = 0
     open_scan = np.zeros((2, 1, len(numbers)))
     for readings in chain(head, blocks):
@@ -86,9 +87,9 @@ def _two_scans(file: ScanFile, blocks: Iterator[Readings]) -> list[Readings]:
 
 
 def _grid(
-    file: ScanFile, head: list[Readings], width: float, band: tuple[float, float] | None
-) -> tuple[float, Ints, Ints]:
-    """The channels' origin in Hz, the numbers of those that the scan covers, and their bins."""
+    file: ScanFile, head: list[Readings], width: float | None, band: tuple[float, float] | None
+) -> tuple[float, float, Ints, Ints]:
+    """The channels' origin and width in Hz, the numbers of those covered, and their bins."""
     pieces = [np.unique(piece.centre, return_index=True) for piece in head]
     centres, first = np.unique(np.concatenate([c for c, _ in pieces]), return_index=True)
     widths = np.concatenate([piece.width[at] for piece, (_, at) in zip(head, pieces, strict=True)])[
@@ -96,9 +97,18 @@ def _grid(
     ]
     low = centres[0] - widths[0] / 2
     high = centres[-1] + widths[-1] / 2
-    if width < 0.999 * np.median(widths):
+    covers = f"it covers {low / 1e6:.9g} to {high / 1e6:.9g} MHz"
+    bin_width = float(np.median(widths))
+    if width is None:
+        usual = min(max(_USUAL_WIDTH, bin_width), widths.sum())
         raise InputError(
-            f"{file.path}: its bins are {np.median(widths) / 1e3:g}kHz wide, so it cannot show "
+            f"{file.path}: {covers} in bins of {bin_width / 1e3:g}kHz, which must be grouped into "
+            f"channels; give the width of your radio's channel, as in --channel-width "
+            f"{usual / 1e6:g}MHz"
+        )
+    if width < 0.999 * bin_width:
+        raise InputError(
+            f"{file.path}: its bins are {bin_width / 1e3:g}kHz wide, so it cannot show "
             "narrower channels; raise --channel-width to that or more"
         )
     origin = round(float(low), 3)
@@ -107,13 +117,19 @@ def _grid(
     number = _channel_numbers(centres, origin, width, band)
     numbers, column, bins = np.unique(number, return_inverse=True, return_counts=True)
     is_covered = (numbers >= 0) & (np.bincount(column, widths) >= 0.499 * width)
-    if not 0 < is_covered.sum() <= MAX_CHANNELS_READ:
+    if is_covered.sum() > MAX_CHANNELS_READ:
         raise InputError(
-            f"{file.path}: it covers {low / 1e6:g} to {high / 1e6:g} MHz, which gives "
-            f"{is_covered.sum():,} channels here, not 1 to {MAX_CHANNELS_READ:,}; "
-            "change --band or --channel-width"
+            f"{file.path}: {covers}, which gives {is_covered.sum():,} channels, and the limit is "
+            f"{MAX_CHANNELS_READ:,}; keep a part with --band, or raise --channel-width"
         )
-    return origin, numbers[is_covered], bins[is_covered]
+    if not (number >= 0).any():
+        raise InputError(f"{file.path}: {covers}; give a --band within that, or leave it out")
+    if not is_covered.any():
+        raise InputError(
+            f"{file.path}: {covers}, and less than half of any channel that you ask for; "
+            "lower --channel-width, or widen --band if you gave one"
+        )
+    return origin, width, numbers[is_covered], bins[is_covered]
 
 
 def _channel_numbers(

@@ -14,11 +14,16 @@ _READINGS_PER_BLOCK = 1_000_000
 
 @dataclass(frozen=True)
 class BandOptions:
-    """Frequencies are in Hz. `ones` is "idle" or "busy"."""
+    """Frequencies are in Hz. `ones` is "idle" or "busy", and `powers` is "db" or "linear".
+
+    `columns` are a table's channels, by name or by number from 1.
+    """
 
     channel_width: float | None = None
     band: tuple[float, float] | None = None
     ones: str | None = None
+    powers: str | None = None
+    columns: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class ChannelPowers:
     """The power in dB of each channel in each scan, kept on disk; nan where it was not measured.
 
     `centres` and `width` are in Hz and `times` in seconds; each is nan where the file does not say.
+    Without `has_time_unit`, the times are in a unit that the file does not name.
     If the file holds decisions and `is_occupancy`, idle is 0 and busy is 1.
     """
 
@@ -37,6 +43,7 @@ class ChannelPowers:
     is_occupancy: bool = False
     width: float = math.nan
     first: int = 0
+    has_time_unit: bool = True
 
     @property
     def scans(self) -> int:

@@ -10,13 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.errors import InputError
-from analysis.readers.cells import clock_seconds, floats
+from analysis.readers.cells import floats
 from analysis.readers.measurement import Measurement
+from analysis.readers.quantities import time_unit_of
+from analysis.readers.spectrum.stamps import Stamps
 from analysis.readers.table import BLANKS, separator_of
 from sim.numeric import Floats, Ints
 
 _HOP_FIELDS = 4
 """hz_low, hz_high, hz_step and samples."""
+_HACKRF_HOP = 5e6
+"""In Hz: a quarter of its sample rate. No RTL-SDR takes in that much at once."""
 _MOST_JUNK_LINES = 10_000
 _FORMAT = "rows of `date, time, hz_low, hz_high, hz_step, samples, dB, dB, …`"
 
@@ -38,7 +42,8 @@ class ScanFile:
         self.path = file.path
         self._file = file
         self.tool = "rtl_power"
-        self._times: list[Floats] = []
+        self._stamps = Stamps()
+        self._unix_times: list[Floats] = [np.zeros(0)]
         self._extra: int | None = None
         self._separator = ""
         self._lead = 0
@@ -61,7 +66,8 @@ class ScanFile:
     @property
     def times(self) -> Floats:
         """When each scan starts, in seconds; nan where that cannot be read."""
-        return np.concatenate(self._times)
+        seconds = self._stamps.seconds()
+        return np.where(np.isnan(seconds), np.concatenate(self._unix_times), seconds)
 
     def looks_right(self) -> bool:
         """Whether the first lines are mostly hops, with about as many bins as their width holds."""
@@ -112,11 +118,18 @@ class ScanFile:
         step = step[is_hop]
         first = first[is_hop]
         ends = ends[is_hop]
+        before = -1
+        if self._rows:
+            before = self._scan
         self._rows += len(low)
         nominal = np.maximum(np.rint((high - low) / step), 1).astype(np.int64)
         hop_lines = np.flatnonzero(is_hop)
         if self._extra is None:
-            self._learn_tool(lines[hop_lines[0]], values, ends, ends - first - nominal, nominal)
+            surplus = ends - first - nominal
+            self._extra = _extra_bins(values, ends, surplus, nominal)
+            if np.median(surplus) <= 0:
+                rate = step[0] * values[first[0] - 1]
+                self.tool = _tool_without_repeats(lines[hop_lines[0]], high[0] - low[0], rate)
         bins = np.minimum(nominal + (self._extra or 0), ends - first)
         low_edge = low
         if self._extra:
@@ -128,48 +141,21 @@ class ScanFile:
         centre = low_edge[row] + (place + 0.5) * step[row]
         power = values[first[row] + place]
         power[np.abs(power) > 300] = np.nan
-        before = -1
-        if self._times:
-            before = self._scan
         scans = self._scans_of(low)
         self._note_times([lines[n] for n in hop_lines[np.diff(scans, prepend=before) > 0]])
         return Readings(scans[row], centre, step[row], power)
 
-    def _learn_tool(
-        self, line: str, values: Floats, ends: Ints, surplus: Ints, nominal: Ints
-    ) -> None:
-        """rtl_power ends a row with a repeat, though one fork writes none.
-
-        With -c it keeps up to two bins more than the hop's width holds, always an even number,
-        and these are centred on the hop.
-        """
-        last, second, third = (np.nan_to_num(values[ends - back]) for back in (1, 2, 3))
-        count = int(np.median(surplus))
-        bins = int(np.median(nominal))
-        repeats = np.mean(last == second) > 0.9
-        self._extra = 0
-        if count > 0 and bins > 1:
-            repeats_twice = repeats and np.mean(second == third) > 0.9 and (bins + count) % 2 == 0
-            extra = count
-            if repeats or (bins + count) % 2 == 1:
-                extra = count - 1
-            if extra <= 2 and not repeats_twice:
-                self._extra = extra
-        elif count <= 0 and re.search(r"\d{5}[.,]\d+\W+\d{5,}[.,]\d+\W+\d+[.,]\d", line):
-            self.tool = "soapy_power"
-        elif count <= 0 and re.search(r":\d\d[.,]\d{6}", line):
-            self.tool = "hackrf_sweep"
-
     def _note_times(self, lines: list[str]) -> None:
-        if not lines:
-            self._times.append(np.zeros(0))
-            return
-        pattern = r"^(?P<time>.*?\d:\d\d(?::\d\d(?:\.\d+)?)?)"
-        stamps = pc.extract_regex(
-            pa.array([line[:60] for line in lines], pa.string()), pattern
-        ).flatten()[0]
-        stamps = pc.replace_substring_regex(stamps.fill_null(""), r'["\s,;]+', " ")
-        self._times.append(clock_seconds(stamps, False))
+        """Of each scan's first row: a date and a clock time, or a Unix time."""
+        starts = pa.array([line[:60] for line in lines], pa.string())
+        if self._separator != ",":
+            starts = pc.replace_substring_regex(starts, r"(\d),(\d)", r"\1.\2")
+        pattern = r"^(?P<time>.*?\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?)"
+        stamps = pc.extract_regex(starts, pattern).flatten()[0]
+        self._stamps.add(pc.replace_substring_regex(stamps.fill_null(""), r'["\s,;|]+', " "))
+        numbers = floats(pc.extract_regex(starts, r'^["\s]*(?P<time>\d{9}[\d.]*)').flatten()[0])
+        unit = time_unit_of("", float(np.nanmax(numbers, initial=0)))
+        self._unix_times.append(numbers * (unit or np.nan))
 
     def _learn_layout(self, lines: list[str]) -> None:
         """The separator, and how many cells the date and the time take."""
@@ -224,6 +210,42 @@ class ScanFile:
         scans = self._scan + np.cumsum(starts)
         self._scan = int(scans[-1])
         return scans
+
+
+def _extra_bins(values: Floats, ends: Ints, surplus: Ints, nominal: Ints) -> int:
+    """How many bins a row has beyond those that its width holds.
+
+    rtl_power ends a row with a repeat, though one fork writes none. With -c it keeps up to two
+    bins more than the hop's width holds, always an even number, and these are centred on the hop.
+    """
+    last, second, third = (np.nan_to_num(values[ends - back]) for back in (1, 2, 3))
+    count = int(np.median(surplus))
+    bins = int(np.median(nominal))
+    if count <= 0 or bins <= 1:
+        return 0
+    repeats = np.mean(last == second) > 0.9
+    repeats_twice = repeats and np.mean(second == third) > 0.9 and (bins + count) % 2 == 0
+    extra = count
+    if repeats or (bins + count) % 2 == 1:
+        extra = count - 1
+    if extra > 2 or repeats_twice:
+        return 0
+    return extra
+
+
+def _tool_without_repeats(line: str, hop: float, rate: float) -> str:
+    """`hop` is a row's width in Hz, and `rate` its hz_step times its samples.
+
+    hackrf_sweep writes its FFT's size as the samples, so there `rate` is its sample rate. Only
+    its later versions write microseconds. soapy_power writes its frequencies with decimals.
+    """
+    if hop == _HACKRF_HOP and abs(rate / (4 * _HACKRF_HOP) - 1) < 1e-3:
+        return "hackrf_sweep"
+    if re.search(r"\d{5}[.,]\d+\W+\d{5,}[.,]\d+\W+\d+[.,]\d", line):
+        return "soapy_power"
+    if hop == _HACKRF_HOP or re.search(r":\d\d[.,]\d{6}", line):
+        return "hackrf_sweep"
+    return "rtl_power"
 
 
 def _is_shorter(line: str, previous: str) -> bool:
