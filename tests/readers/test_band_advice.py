@@ -34,6 +34,7 @@ SPELLINGS = {
     "brackets and commas": table(-POWER, cell=lambda v: f"({comma(v)})", separator=" "),
     "minus last and commas": table(-POWER, cell=lambda v: f"{comma(v)}-", separator=";"),
     "units": table(POWER, cell="{:.1f} dBm".format),
+    "full width": table(POWER).replace("9", "９"),
     "dashes": table(-POWER, cell="–{:.1f}".format),
 }
 
@@ -58,6 +59,7 @@ ONE_CHANNEL = {
     "positive and named": table(LONE + 120, "level_dBuV\n"),
     "decimal commas": table(LONE, "Pegel\n", comma),
     "with its frequency": table(np.c_[np.full(90, 868.1), LONE], "freq_mhz,rssi\n"),
+    "with remarks": table(LONE, "rssi,remark\n", "{:g},fine".format),
     "after row numbers": table(np.c_[np.arange(90), LONE]),
     "before row numbers": table(np.c_[LONE, np.arange(90)]),
 }
@@ -146,10 +148,11 @@ def test_the_value_that_a_refusal_gives_works(fit, content, given, options, stat
             {"threshold": None},
             [0, 1, 2],
         ),
+        (table(LONE + 120, "channel\n"), {"powers": "db"}, "in --columns", {"columns": "1"}, [0]),
         (table(LONE, "sample\n"), {}, "name them with --columns", {"columns": "sample"}, [0]),
         (table(np.c_[POWER, 9 * POWER**2]), {}, "--columns", {"columns": [1, 2, 3]}, [0, 1, 2]),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_the_option_that_a_refusal_names_works(fit, content, given, words, cure, channels):
     with pytest.raises(InputError, match=words):
@@ -171,6 +174,7 @@ def test_too_many_channels_are_cut_to_the_best(fit, monkeypatch):
         ("time,ch1,ch2\n", "line 1: this is a header, and no row"),
         ("433.1,433.3,433.5\n", "line 1: this is a header, and no row"),
         ("".join(rf_explorer().splitlines(True)[:6]), "line 6: this is a header, and no row"),
+        ("10:00:01\n10:00:02\n", "times, and no readings"),
         ("# nothing was heard\n", "no rows of readings"),
         (table(-POWER, cell="<{:g}>".format), r"line 11: .*'<\d+.*>' is not a number"),
         (table(STEADY[:, None]), "looks like times.*dsaq fit traffic"),
@@ -181,7 +185,7 @@ def test_too_many_channels_are_cut_to_the_best(fit, monkeypatch):
             "'channel' changes",
         ),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_holds_no_channel_over_time_is_refused_with_its_cause(fit, content, words):
     with pytest.raises(InputError, match=words):

@@ -44,6 +44,10 @@ TIMES = {
     ),
     "place and gain": ("t (s),lat,lon,gain", lambda n, t: f"{unix(t):.2f},-33.9,18.4,20"),
     "no names, year to second": ("", lambda n, t: f"{t:%Y,%m,%d,%H,%M,%S.%f}"),
+    "year late": (
+        "hour,minute,second,year,month,day",
+        lambda n, t: f"{t:%H,%M,%S.%f,%Y,%m,%d}",
+    ),
     "no names, hour to ms": ("", lambda n, t: f"{t:%H,%M,%S},{milli(t)}"),
     "no names, index and ms": ("", lambda n, t: f"{n},{t:%Y-%m-%d,%H:%M:%S},{milli(t)}"),
 }
@@ -118,6 +122,14 @@ def test_nor_are_they_in_a_table_of_zeros_and_ones_or_beside_one_channel(fit, ki
     assert np.array_equal(found.idle, IDLE[:, :1]) and not found.restarts
 
 
+@pytest.mark.parametrize(
+    "foot", ["Total,,-5000,-6000,-7000", "Mean,,-90,-80,-85", "s,us,dBm,dBm,dBm"]
+)
+def test_a_row_of_totals_or_units_is_no_sweep(fit, foot):
+    found = fit(timed_table("timeval") + foot + "\n")
+    assert found.sweeps == 90 and "skipped 1 unreadable rows" in found.notices[0]
+
+
 def test_channels_with_the_names_of_units_stay_channels(fit):
     for values, options in ((POWER, {}), (POWER + 100, {}), (IDLE * 1, {"ones": "idle"})):
         rows = "".join(",".join(f"{v:g}" for v in row) + "\n" for row in values)
@@ -158,8 +170,9 @@ def test_whole_seconds_give_the_tool_the_spacing_and_the_pause(fit, tool):
         lambda t: f"{t:%d/%m/%Y, %H:%M:%S.%f}",
         lambda t: f"{t:%m/%d/%Y, %I:%M:%S.%f %p}",
         lambda t: f"{unix(t):.3f}",
+        lambda t: f"{unix(t) // 86_400 + 25_569:.0f}, {t:%H:%M:%S.%f}",
     ],
-    ids=["day first", "am and pm", "Unix time"],
+    ids=["day first", "am and pm", "Unix time", "a spreadsheet's day"],
 )
 def test_a_sweep_whose_times_were_rewritten(fit, stamp, monkeypatch):
     monkeypatch.setattr("analysis.readers.archives._BLOCK", 2000)

@@ -92,6 +92,8 @@ def _waterfall(fit: SpectrumFit, ax: Axes) -> None:
     centres, kept, label = _positions(fit)
     step = np.diff(centres).min(initial=np.ptp(centres) or 1)
     step = max(step, np.ptp(centres) / _MOST_COLUMNS)
+    if len(centres) == 1 and fit.channel_width > 0:
+        step = fit.channel_width / 1e6
     columns = np.rint((centres - centres[0]) / step).astype(int)
     width = columns[-1] + 1
     power = np.full((len(fit.waterfall), width), np.nan)

@@ -19,7 +19,7 @@ _SETTING = (
     r"(gps.?)?(lat|latitude|lon|lng|long|longitude|alt|altitude|temp|temperature|humidity|gain"
     r"|battery|speed|heading|rbw|bandwidth|threshold|samples)(\W.*|_.*)?$"
 )
-_TUNING = r"((cent(er|re)|rf).?)?(f|freq|frequency|ch|chan|channel|[kmg]?hz)([\W_]*[kmg]?hz\W*)?$"
+_TUNING = r"((cent(er|re)|rf).?)?(freq|frequency|ch|chan|channel|[kmg]?hz)([\W_]*[kmg]?hz\W*)?$"
 _PARTS: dict[str, float] = {
     **{word: float(seconds) for word, seconds in SECONDS.items()},
     **dict.fromkeys(("year", "yr", "yyyy", "yy", "y"), YEAR),
@@ -84,7 +84,10 @@ def columns_of(
     tunings = [n for n, name in enumerate(lowered) if _is_tuning(name, values[n])]
     for n in tunings:
         if n not in chosen and np.ptp(values[n]) > 0:
-            raise file.error(f"{quoted(names[n])} changes from row to row, {_FREQUENCY_FOR_ROWS}")
+            raise file.error(
+                f"{quoted(names[n])} changes from row to row, {_FREQUENCY_FOR_ROWS}. "
+                "If it does hold a channel's readings, name it and the other channels in --columns"
+            )
     others = set(tunings)
     for n, name in enumerate(lowered):
         is_text = not len(values[n]) and first[n].strip() and not is_missing(first[n])

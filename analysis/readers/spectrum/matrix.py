@@ -34,6 +34,9 @@ from analysis.readers.table import (
 from sim.numeric import Bools, Floats
 
 _POWER = r"db|rssi|power|pwr|level|signal|hz"
+_SUMMARY = r"(?i)^[\s,;]*(total|sum|mean|average|avg|median|min|max|std)\b[^:]*:?[^:]*$"
+"""A row of totals. One with a clock time in it is a scan, whatever its label."""
+_HEADING = r"(?i)ch|total|mean|[a-z]_|db|rssi|power|time|^[`=-]{3}"
 _OWN_NAME = r".*_occupancy\.csv|channel_states.*\.csv"
 _MOST_DB = 300
 _MOST_SKIPPED_SHARE = 0.2
@@ -271,7 +274,9 @@ def _no_readings(file: Measurement, separator: str) -> InputError:
             "this is a header, and no row of readings follows it; record it again", rows[-1][0]
         )
     line, row = rows[min(len(rows) - 1, _MOST_HEADER_LINES)]
-    odd = next((cell for cell in row if not _is_data([cell, "0"])), row[0])
+    odd = next((cell for cell in row if not _is_data([cell, "0"])), None)
+    if odd is None:
+        return file.error("its rows have times, and no readings; record it again", line)
     return file.error(
         f"not a spectrum sweep: {quoted(odd.strip())} is not a number or a time. Give the CSV "
         "output of rtl_power, hackrf_sweep or soapy_power, or a table with a row a time and a "
@@ -316,6 +321,8 @@ def _is_data(row: list[str]) -> bool:
 
     is_dated = any(cells.is_date(cell) or cells.is_time_of_day(cell) for cell in row[:2])
     readings = sum(map(is_reading, row[:200]))
+    if readings == 1 and len(row) == 2 and re.match(r"\s*-\d", row[0]):  # a power and a remark
+        return True
     return readings > 0 and (is_dated or (is_reading(row[0]) and readings > len(row[:200]) / 2))
 
 
@@ -410,6 +417,15 @@ def _numbers(texts: list[str] | pa.Array, separator: str) -> Floats:
     return values
 
 
+def _are_words(rows: pa.Array, values: Floats) -> Bools:
+    """Which rows are no scans: a header again, a row of units, or the totals at the foot."""
+    is_words = np.array(pc.match_substring_regex(rows, _SUMMARY), dtype=bool)
+    is_unread = np.isnan(values).all(axis=1)
+    if is_unread.any():
+        is_words |= is_unread & np.array(pc.match_substring_regex(rows, _HEADING))
+    return is_words
+
+
 def _blocks(
     file: Measurement, layout: _Layout, times: _Times
 ) -> Iterator[tuple[np.ndarray, Floats]]:
@@ -442,10 +458,7 @@ def _blocks(
         is_row = (np.diff(offsets) >= layout.width) & ~has_more & ~is_blank
         places = offsets[:-1][is_row, None] + np.array(layout.columns.channels)
         values = _numbers(texts.take(places.ravel()), layout.separator).reshape(places.shape)
-        is_words = (
-            np.isnan(values).all(axis=1)
-            & np.array(pc.match_substring_regex(rows, r"(?i)ch|total|mean|[a-z]_"))[is_row]
-        )
+        is_words = _are_words(rows.filter(is_row), values)
         is_row[np.flatnonzero(is_row)[is_words]] = False
         skipped += (line + np.flatnonzero(~is_row & ~is_blank)).tolist()
         total += int(is_row.sum())

@@ -152,7 +152,9 @@ class ScanFile:
             starts = pc.replace_substring_regex(starts, r"(\d),(\d)", r"\1.\2")
         pattern = r"^(?P<time>.*?\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?)"
         stamps = pc.extract_regex(starts, pattern).flatten()[0]
-        self._stamps.add(pc.replace_substring_regex(stamps.fill_null(""), r'["\s,;|]+', " "))
+        stamps = pc.replace_substring_regex(stamps.fill_null(""), r'["\s,;|]+', " ")
+        # A spreadsheet may have turned the date into a number. The time of day will do.
+        self._stamps.add(pc.replace_substring_regex(stamps, r"^ ?[\d.]{5,7} (\d+:)", r"\1"))
         numbers = floats(pc.extract_regex(starts, r'^["\s]*(?P<time>\d{9}[\d.]*)').flatten()[0])
         unit = time_unit_of("", float(np.nanmax(numbers, initial=0)))
         self._unix_times.append(numbers * (unit or np.nan))
@@ -171,7 +173,10 @@ class ScanFile:
         step = values[at + 2]
         with np.errstate(all="ignore"):
             bins = (high - low) / step
-        is_hop = (step > 0) & (bins >= 0.99) & (high > 1e3) & (ends - at - _HOP_FIELDS <= bins + 9)
+        cells = ends - at - _HOP_FIELDS
+        is_hop = (
+            (step > 0) & (bins >= 0.99) & (high > 1e3) & (bins / 4 <= cells) & (cells <= bins + 9)
+        )
         return int(np.count_nonzero(is_hop & (values[at + 3] >= 0)))
 
     def _cells(self, lines: list[str]) -> tuple[Floats, Ints, Ints, np.ndarray]:

@@ -1,6 +1,7 @@
 """Powers as spreadsheets and loggers spell them, `(92.1)`, `92.1-` or `-92.1 dBm`, made plain."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,7 @@ _CELL_START = r'(?<![^\s,;|"])'
 _CELL_END = r'(?![^\s,;|"])'
 _UNIT = re.compile(r"(?<=[\d)-]) ?dB(?:m|FS)?" + _CELL_END, re.IGNORECASE)
 _DASH = re.compile(_CELL_START + r"[−–](?=\d)")
+_FULL_WIDTH_DIGIT = re.compile("[０-９]")
 _LINES_TO_GO_BY = 200
 _LETTERS_TO_GO_BY = 2000
 
@@ -20,13 +22,17 @@ class SpectrumFile(Measurement):
 
     def __init__(self, path: Path, limit: int, table: str | None = None) -> None:
         super().__init__(path, limit, table)
-        self._rewrites = self._rewrites_for(self.head[:_LINES_TO_GO_BY])
+        first = self.head[:_LINES_TO_GO_BY]
+        self._has_full_width = any(map(_FULL_WIDTH_DIGIT.search, first))
+        self._rewrites = self._rewrites_for(first)
         self.head = [self._plain(line) for line in self.head]
 
     def texts(self) -> Iterator[str]:
         return map(self._plain, super().texts())
 
     def _plain(self, text: str) -> str:
+        if self._has_full_width:
+            text = unicodedata.normalize("NFKC", text)
         for pattern, replacement in self._rewrites:
             text = pattern.sub(replacement, text)
         return text
