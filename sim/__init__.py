@@ -26,6 +26,7 @@ True
 
 from sim import fast, simpy_model
 from sim.arrivals import Arrivals
+from sim.controller import Controller, ControllerError, View
 from sim.delays import DelayLog, Recorder
 from sim.errors import ModelError
 from sim.link import Link
@@ -38,6 +39,8 @@ from sim.service import ServiceLaw, service_law
 
 __all__ = [
     "Arrivals",
+    "Controller",
+    "ControllerError",
     "DelayLog",
     "Link",
     "ModelError",
@@ -48,6 +51,7 @@ __all__ = [
     "Scenario",
     "Sensing",
     "ServiceLaw",
+    "View",
     "fast",
     "service_law",
     "simpy_model",

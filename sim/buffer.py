@@ -10,17 +10,18 @@ from sim.logbook import Logbook
 class Buffer:
     """Packets that were made in the same slot are one entry: [that slot, packets].
 
-    `packets` counts all that it holds, one that is partly sent among them.
+    `packets` counts all that it holds, one that is partly sent among them. It has not been empty
+    since the slot `busy_since`.
     """
 
     def __init__(self, link: Link, logbook: Logbook) -> None:
-        self.packets = 0
+        self.packets = self.busy_since = 0
         self._entries: deque[list[int]] = deque()
         self._parts = link.parts
         self._sent_parts = 0
         self._size = link.buffer
         self._lifetime = link.lifetime or math.inf
-        self._logbook = logbook
+        self.logbook = logbook
 
     def put(self, packets: int, made_at: int, now: int) -> None:
         """Those that are too old already, or find the buffer full, are lost."""
@@ -28,10 +29,12 @@ class Buffer:
         if self._size:
             taken = min(taken, self._size - self.packets)
         if taken:
+            if not self.packets:
+                self.busy_since = now
             self._entries.append([made_at, taken])
             self.packets += taken
         if taken < packets:
-            self._logbook.note_lost(made_at, packets - taken)
+            self.logbook.note_lost(made_at, packets - taken)
 
     def drop_old(self, now: int) -> None:
         """What was already sent of a dropped packet is wasted."""
@@ -40,7 +43,17 @@ class Buffer:
             made_at, packets = entries.popleft()
             self.packets -= packets
             self._sent_parts = 0
-            self._logbook.note_lost(made_at, packets)
+            self.logbook.note_lost(made_at, packets)
+
+    def give_up(self) -> None:
+        """All that it holds are lost."""
+        while self._entries:
+            self.logbook.note_lost(*self._entries.popleft())
+        self.packets = 0
+
+    def oldest(self, now: int) -> int:
+        """The age of the first packet; 0 if there is none."""
+        return now - self._entries[0][0] if self._entries else 0
 
     def send(self, rate: int, start: int, slots: int) -> None:
         """Up to `rate` parts in each of `slots` slots. A packet leaves with its last part."""
@@ -57,7 +70,7 @@ class Buffer:
                 room -= sent
                 done, self._sent_parts = divmod(self._sent_parts + sent, parts)
                 if done:
-                    self._logbook.note_sent(made_at, now + 1 - made_at, done)
+                    self.logbook.note_sent(made_at, now + 1 - made_at, done)
                     self.packets -= done
                     head[1] -= done
                 if done == packets:

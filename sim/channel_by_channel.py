@@ -4,6 +4,7 @@ Regimes, errors and orders take one uniform number from their streams wherever t
 does, so from the same channel states and seed the two engines agree.
 """
 
+import sys
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from sim.compiled import kernel
 from sim.link import Link, capacity
 from sim.numeric import Bools, Floats, Ints
 from sim.policy import Policy
+from sim.sensing import Sensing
 
 _READINGS_PER_BLOCK = 1 << 16
 _NO_PICKS = np.empty((0, 0))
@@ -40,39 +42,56 @@ def stops_of_periods(
     channel_states: Bools | None = None,
     readings: Bools | None = None,
 ) -> Iterator[Stops]:
-    """Given channel states and readings start again when they run out."""
-    size = max(_READINGS_PER_BLOCK // link.channels, 1)
-    channels, errors, shuffles = map(stream, ("channels", "errors", "order"))
-    chance = link.chance_of_idle()
+    """Of one radio alone."""
+    errors, shuffles = stream("errors"), stream("order")
     order = np.arange(link.channels)
+    reorders = link.order == "last_idle_first"
+    blocks = channel_blocks(link, stream, channel_states, readings, periods)
+    for regimes, is_idle, reads_idle in blocks:
+        if readings is None and not link.sensing.is_perfect:
+            reads_idle = readings_of(link.sensing, is_idle, errors.random(is_idle.shape))
+        picks = _NO_PICKS
+        if link.order == "random":
+            picks = shuffles.random(is_idle.shape)
+        sensed, idle, usable = _sense(policy.matrix, is_idle, reads_idle, order, picks, reorders)
+        yield Stops(sensed, idle, usable, link.rate(usable, regimes))
+
+
+def channel_blocks(
+    link: Link,
+    stream: Callable[[str], Generator],
+    channel_states: Bools | None,
+    readings: Bools | None,
+    periods: int = sys.maxsize,
+) -> Iterator[tuple[Ints, Bools, Bools]]:
+    """Each period's regime, whether each channel is idle, and the given `readings` or else that.
+
+    Given channel states and readings start again when they run out.
+    """
+    size = max(_READINGS_PER_BLOCK // link.channels, 1)
+    channels = stream("channels")
+    chance = link.chance_of_idle()
     paths = _regime_blocks(link, stream("regimes"), size)
     last = None
-    sensing = link.sensing
     for start in range(0, periods, size):
         regimes = next(paths)[: periods - start]
-        shape = (len(regimes), link.channels)
         rows = np.arange(start, start + len(regimes))
         if channel_states is not None:
             is_idle = channel_states.take(rows % len(channel_states), axis=0)
         else:
             if last is None:
                 last = channels.random(link.channels) < link.spectrum.p_idle[regimes[0]]
-            words = np.asarray(channels.bit_generator.random_raw(shape[0] * shape[1] // 4 + 1))
-            is_idle = _evolve(chance, regimes, words.view(np.uint16), channels, last)
-        reads_idle = is_idle
-        if readings is not None:
-            reads_idle = readings.take(rows % len(readings), axis=0)
-        elif not sensing.is_perfect:
-            luck = errors.random(shape)
-            reads_idle = np.where(
-                is_idle, luck >= sensing.false_alarm, luck < sensing.missed_detection
-            )
-        picks = _NO_PICKS
-        if link.order == "random":
-            picks = shuffles.random(shape)
-        reorders = link.order == "last_idle_first"
-        sensed, idle, usable = _sense(policy.matrix, is_idle, reads_idle, order, picks, reorders)
-        yield Stops(sensed, idle, usable, link.rate(usable, regimes))
+            words = channels.bit_generator.random_raw(len(regimes) * link.channels // 4 + 1)
+            is_idle = _evolve(chance, regimes, np.asarray(words).view(np.uint16), channels, last)
+        if readings is None:
+            yield regimes, is_idle, is_idle
+        else:
+            yield regimes, is_idle, readings.take(rows % len(readings), axis=0)
+
+
+def readings_of(sensing: Sensing, is_idle: Bools, luck: Floats) -> Bools:
+    """Whether each channel would read idle, from a uniform number for each reading."""
+    return np.where(is_idle, luck >= sensing.false_alarm, luck < sensing.missed_detection)
 
 
 def _regime_blocks(link: Link, rng: Generator, size: int) -> Iterator[Ints]:

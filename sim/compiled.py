@@ -40,6 +40,11 @@ def lean_kernel(function: _Function) -> _Function:
     return kernel(function, _nrt=False)
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """A lean one that is a step of another. A call would copy all its arrays' descriptions."""
+    return kernel(function, _nrt=False, forceinline=True)
+
+
 def summing_kernel(function: _Function) -> _Function:
     """A lean one whose sums may be taken in any order, so that they use vector instructions."""
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})

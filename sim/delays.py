@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from sim.link import Link
 from sim.numeric import Ints, whole_slots
 
 __all__ = ["DelayLog", "Recorder"]
@@ -28,6 +29,11 @@ class DelayLog:
         size is i itself up to 1,024. It is empty unless `Scenario.counts_places`.
     lost : int, default 0
         The measured packets that found the buffer full, or were dropped. They are not in `counts`.
+    collided : int, default 0
+        The slots of idle channels, in the measured periods, on which two or more radios sent.
+    growing : int, default 0
+        The runs in which some buffer was never empty from the middle of the run to its end, as in
+        an unstable queue. It is looked for only where `Scenario.may_stall`.
 
     Examples
     --------
@@ -41,6 +47,8 @@ class DelayLog:
     slots: int
     beyond: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False)
     lost: int = 0
+    collided: int = 0
+    growing: int = 0
 
     def __post_init__(self) -> None:
         vars(self)["counts"] = np.trim_zeros(np.asarray(self.counts, dtype=np.int64), "b")
@@ -74,7 +82,8 @@ class DelayLog:
         if other.slots != self.slots:
             raise ValueError("only logs with the same number of slots a period can be added")
         counts, beyond = _sum(self.counts, other.counts), _sum(self.beyond, other.beyond)
-        return DelayLog(counts, self.slots, beyond, self.lost + other.lost)
+        totals = self.lost + other.lost, self.collided + other.collided
+        return DelayLog(counts, self.slots, beyond, *totals, self.growing + other.growing)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -99,7 +108,8 @@ class Recorder(Protocol):
     `periods_in_full`, that is called in place of `periods`, with two more arrays: the `usable`
     channels, which read idle and were idle, and the `backlog` in packets before the period's batch.
     If it has a method `losses(arrival_period, count)`, that is told of the measured packets that
-    were lost.
+    were lost. With several radios it is told of each in turn, unless it has a method
+    `of_radio(number)`, which gives the recorder for that radio.
 
     Examples
     --------
@@ -141,6 +151,13 @@ class Recorder(Protocol):
         count : ndarray of int, shape (n,)
             The packets that each row stands for.
         """
+
+
+def recorder_of(recorder: Recorder, link: Link, radio: int) -> Recorder:
+    of_radio = getattr(recorder, "of_radio", None)
+    if of_radio and link.radios > 1:
+        return of_radio(radio)
+    return recorder
 
 
 def tell_periods(recorder: Recorder, *columns: Ints) -> None:

@@ -22,6 +22,8 @@ MAX_CHANNELS = 4096
 MAX_SLOTS = 100_000
 MAX_BUFFER = 10**12
 MAX_DROP_AFTER = 1e9
+MAX_RADIOS = 1000
+ACCESSES = ("contention", "turns", "parallel")
 ORDERS = ("fixed", "random", "last_idle_first")
 
 _Numbers = float | Sequence[float] | Floats
@@ -64,10 +66,17 @@ class Link:
         finds it full is lost. By default there is no limit.
     drop_after : float, optional
         In periods. A packet that is not sent within ⌊drop_after·K⌋ slots is dropped.
+    radios : int, default 1
+        N, up to 1,000: the like radios that share the channels. Each has its own copy of the
+        arrivals, its own buffer, order and errors, and the one policy.
+    access : {"contention", "turns", "parallel"}, default "contention"
+        How they share. "contention": one of the radios that have packets wins each period.
+        "turns": period t belongs to radio t mod N. "parallel": all sense and send at once, and
+        collide where two send on one channel. With one radio all three are the same.
 
     Attributes
     ----------
-    channels, slots, regimes, order, sensing, buffer, drop_after
+    channels, slots, regimes, order, sensing, buffer, drop_after, radios, access
         As above, with the defaults filled in.
     p_idle : ndarray, shape (W,)
         Each channel's long-run idle share.
@@ -112,6 +121,8 @@ class Link:
     sensing: Sensing
     buffer: int | None
     drop_after: float | None
+    radios: int
+    access: str
     spectrum: Spectrum = field(init=False, repr=False)
     parts_per_slot: Ints = field(init=False, repr=False)
     parts: int = field(init=False, repr=False)
@@ -132,6 +143,8 @@ class Link:
         sensing: Sensing | Mapping[str, float] | None = None,
         buffer: int | None = None,
         drop_after: float | None = None,
+        radios: int = 1,
+        access: str = "contention",
     ) -> None:
         channels = whole_number(channels, "channels", 1, MAX_CHANNELS)
         has_own_slots = slots is not None
@@ -146,6 +159,9 @@ class Link:
             )
         if order not in ORDERS:
             raise ModelError(f"unknown order {order!r}: use {', '.join(ORDERS)}", "order")
+        radios = whole_number(radios, "radios", 1, MAX_RADIOS)
+        if access not in ACCESSES:
+            raise ModelError(f"unknown access {access!r}: use {', '.join(ACCESSES)}", "access")
         if buffer is not None:
             buffer = whole_number(buffer, "buffer", 1, MAX_BUFFER)
         if drop_after is not None and not (
@@ -178,12 +194,15 @@ class Link:
             sensing=sensing or Sensing(),
             buffer=buffer,
             drop_after=drop_after,
+            radios=radios,
+            access=access,
             spectrum=spectrum,
             parts_per_slot=frozen(sent),
             parts=parts,
             notices=tuple(notices),
             has_own_slots=has_own_slots,
         )
+        self._check_steady_turns(spectrum.transition, "regimes")
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that build an equal `Link`, as a dict without the defaults.
@@ -213,6 +232,10 @@ class Link:
             given["buffer"] = self.buffer
         if self.drop_after:
             given["drop_after"] = self.drop_after
+        if self.radios > 1:
+            given["radios"] = self.radios
+        if self.access != "contention":
+            given["access"] = self.access
         return given
 
     @property
@@ -230,9 +253,45 @@ class Link:
         """The same link without `drop_after`: the nearest one that theory can do."""
         if not self.drop_after:
             return self
-        given = self.arguments()
-        del given["drop_after"]
-        return Link(**given)
+        return self._with(drop_after=None)
+
+    @cached_property
+    def alone(self) -> "Link":
+        """The same link with one radio."""
+        if self.radios == 1:
+            return self
+        return self._with(radios=1)
+
+    @cached_property
+    def nearest_with_exponent(self) -> "Link":
+        """What a search by θ* designs for: no dropping, turns for contention, and in place of
+        parallel radios one alone.
+        """
+        link = self.without_dropping
+        if link.radios == 1 or link.access == "turns":
+            return link
+        if link.can_collide or math.gcd(cycle_length(link.spectrum.transition), link.radios) > 1:
+            return link.alone
+        return link._with(access="turns")
+
+    @property
+    def can_collide(self) -> bool:
+        """Whether several radios may send at once."""
+        return self.radios > 1 and self.access == "parallel"
+
+    @property
+    def remembers_readings(self) -> bool:
+        """Whether a period's service depends on what the radio read when it last sensed."""
+        has_past = self.has_memory or not self.has_equal_channels
+        return self.order == "last_idle_first" and has_past
+
+    def first_order(self, radio: int) -> Ints:
+        """The channels, of shape (W,), in the order in which `radio` (from 0) first senses them.
+
+        Under parallel access, radio n starts at channel ⌊nW/N⌋, and wraps round.
+        """
+        first = radio * self.channels // self.radios if self.can_collide else 0
+        return (first + np.arange(self.channels)) % self.channels
 
     def rate(self, usable: Any, regime: Any) -> Any:
         """What one slot can send.
@@ -281,9 +340,10 @@ class Link:
 
     @cached_property
     def independent(self) -> "Link":
-        """The `Link` as the paper sees it: only the long-run `p_idle` and the mean c."""
+        """The `Link` as the paper sees its channels: only the long-run `p_idle` and the mean c."""
         rate = max(self.packets_per_slot, LEAST_PACKETS_PER_SLOT)
-        return Link(self.channels, self.p_idle, slots=self.slots, packets_per_slot=rate)
+        sharing: dict[str, Any] = {"radios": self.radios, "access": self.access}
+        return Link(self.channels, self.p_idle, slots=self.slots, packets_per_slot=rate, **sharing)
 
     @cached_property
     def correlation_time(self) -> float:
@@ -303,7 +363,7 @@ class Link:
         return np.stack([afresh, np.where(self.spectrum.p_idle < 1, afresh + self.memory, 1)], 1)
 
     def check_steady_with(self, transition: Floats) -> None:
-        """Refuse an arrival chain that would keep in step with the regimes for ever.
+        """Refuse an arrival chain that would keep in step with the regimes or the turns for ever.
 
         Parameters
         ----------
@@ -315,6 +375,7 @@ class Link:
         ModelError
             If both chains are periodic, and their cycles have a common divisor.
         """
+        self._check_steady_turns(transition, "arrivals")
         if self.spectrum.regimes == 1:
             return
         common = math.gcd(cycle_length(self.spectrum.transition), cycle_length(transition))
@@ -324,6 +385,20 @@ class Link:
                 "steady state depends on the start: let a state of either chain lead to itself",
                 "regimes",
                 "transition",
+            )
+
+    def _with(self, **changes: Any) -> "Link":
+        return Link(**self.arguments() | changes)
+
+    def _check_steady_turns(self, transition: Floats, name: str) -> None:
+        if self.radios == 1 or self.access != "turns":
+            return
+        common = math.gcd(cycle_length(transition), self.radios)
+        if common > 1:
+            raise ModelError(
+                f"the {name} and the turns both cycle in steps of {common} periods, so the steady "
+                f"state depends on the start: let a state of the {name} lead to itself",
+                "radios",
             )
 
 

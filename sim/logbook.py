@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from sim.delays import DelayLog, Recorder, tell_losses, tell_periods
+from sim.delays import DelayLog, Recorder, recorder_of, tell_losses, tell_periods
 from sim.places import PlaceCounter
 from sim.progress import step
 from sim.scenario import Scenario
@@ -15,10 +15,10 @@ _ROWS_PER_BLOCK = 16_384
 class Logbook:
     """Counts the measured delays, and hands the detail to a recorder in blocks."""
 
-    def __init__(self, scenario: Scenario, recorder: Recorder | None) -> None:
+    def __init__(self, scenario: Scenario, recorder: Recorder | None, radio: int = 0) -> None:
         self._slots = scenario.link.slots
         self._measured_from = scenario.warmup * self._slots
-        self._recorder = recorder
+        self._recorder = recorder and recorder_of(recorder, scenario.link, radio)
         self._warmup = scenario.warmup
         self._counts_places = scenario.counts_places
         self._places = PlaceCounter()

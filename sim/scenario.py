@@ -1,14 +1,17 @@
 """Everything that one replication needs; both engines take it."""
 
+import math
 import sys
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from sim.arrivals import MAX_BATCH, Arrivals
 from sim.channel_by_channel import Stops, stops_of_periods
+from sim.controller import Controller
 from sim.errors import ModelError
 from sim.link import Link
 from sim.numeric import Bools, Ints, non_negative, whole_number
@@ -19,9 +22,10 @@ from sim.timing import checked_timing
 __all__ = ["Scenario"]
 
 MAX_PERIODS = 10**13
-STREAMS = ("arrivals", "channels", "regimes", "errors", "order", "timing")
+STREAMS = ("arrivals", "channels", "regimes", "errors", "order", "timing", "access", "controller")
 
 _PERIODS_TO_TRY = 10_000
+_LEAST_PERIODS_TO_DRAIN = 10_000
 
 
 def fixed_stream(use: str) -> Generator:
@@ -34,16 +38,20 @@ class Scenario:
     """One replication, for `simpy_model.simulate` or `fast.simulate`.
 
     It starts from an empty buffer. After `warmup` periods come `periods` whose packets are
-    measured. The source then stops, and the run goes on until the buffer is empty.
+    measured. The source then stops, and the run goes on until the buffer is empty. Where it
+    `may_stall`, that may take 10,000 periods, or as long as the run if the backlog did not keep
+    growing. Packets that are still there then count as lost.
 
     Parameters
     ----------
     link : Link
         The channels.
-    policy : Policy
+    policy : Policy or Controller
         When to stop sensing; for as many channels as the link has.
-    arrivals : Arrivals or array_like of int, shape (n,)
-        A chain, or the packets of each period, for at least `warmup + periods` periods.
+    arrivals : Arrivals or array_like of int, shape (n,) or (N, n)
+        A chain, or the packets of each period, for at least `warmup + periods` periods. Each of
+        several radios has its own copy of a chain. It has its own row of an array, or else starts
+        the one row at another, random place, and wraps round.
     periods : int
         The periods whose packets are measured.
     warmup : int, default 0
@@ -55,10 +63,12 @@ class Scenario:
         Whether each channel is idle in each period. It starts again when it runs out.
     readings : array_like of bool, shape (T, W), optional
         Whether each channel would read idle, in place of drawn sensing errors. It needs
-        `channel_states`.
+        `channel_states`, and radios that cannot collide.
     timing : {"start", "spread", "held"}, optional
         When in its period a packet is made, as for `Arrivals`. By default it is that of
         `arrivals`, or "start" for an array.
+    model : Arrivals, optional
+        What a controller is told of the traffic, if `arrivals` is an array. By default, the array.
 
     Raises
     ------
@@ -80,7 +90,7 @@ class Scenario:
     """
 
     link: Link
-    policy: Policy
+    policy: Policy | Controller
     arrivals: Arrivals | Ints
     _: KW_ONLY
     periods: int
@@ -89,9 +99,11 @@ class Scenario:
     channel_states: Bools | None = None
     readings: Bools | None = None
     timing: str | None = None
+    model: Arrivals | None = None
 
     def __post_init__(self) -> None:
-        self.policy.check_fits(self.link)
+        if not isinstance(self.policy, Controller):
+            self.policy.check_fits(self.link)
         vars(self).update(
             periods=whole_number(self.periods, "periods", 1, MAX_PERIODS),
             warmup=whole_number(self.warmup, "warmup", 0, MAX_PERIODS),
@@ -109,7 +121,9 @@ class Scenario:
         states = () if self.channel_states is None else self.channel_states
         if self.readings is not None and len(states) != len(self.readings):
             raise ModelError("give channel_states too, with as many periods", "readings")
-        if not (self.link.drop_after or self._can_send()):
+        if self.readings is not None and self.link.can_collide:
+            raise ModelError("parallel radios read each other too: leave this out", "readings")
+        if not (self.link.drop_after or self.may_stall or self._can_send()):
             raise ModelError("this policy never sends on these channels, so the run would not end")
 
     @property
@@ -119,20 +133,67 @@ class Scenario:
 
     @property
     def counts_places(self) -> bool:
-        """Whether the log has `beyond`. That needs batches that join whole, and are never lost."""
-        return self.timing == "start" and not self.link.loses_packets
+        """Whether the log has `beyond`. That needs batches that join whole, and are never lost.
+
+        It also needs a service that does not depend on the other radios' buffers.
+        """
+        link = self.link
+        is_apart = link.radios == 1 or link.access == "turns"
+        return is_apart and self.timing == "start" and not link.loses_packets
+
+    @property
+    def may_stall(self) -> bool:
+        """Whether only the run can tell if packets get out: under a controller, or collisions."""
+        return isinstance(self.policy, Controller) or self.link.can_collide
+
+    def last_period(self, is_growing: bool) -> float:
+        """The period at whose start the run ends, whatever is left; ∞ unless it `may_stall`.
+
+        A backlog that `is_growing` is not worth a long wait.
+        """
+        if not self.may_stall:
+            return math.inf
+        if is_growing:
+            return self.arrival_periods + _LEAST_PERIODS_TO_DRAIN
+        return self.arrival_periods + max(self.arrival_periods, _LEAST_PERIODS_TO_DRAIN)
+
+    @property
+    def matrix_policy(self) -> Policy:
+        """The `policy`. Raises `ModelError` if that is a controller."""
+        if isinstance(self.policy, Controller):
+            raise ModelError("only the SimPy model can run a controller: use simpy_model.simulate")
+        return self.policy
+
+    @property
+    def traffic(self) -> Arrivals | Ints:
+        """What a controller is told of the arrivals."""
+        return self.model or self.arrivals
+
+    def is_growing(self, busy_since: int) -> bool:
+        """Whether a buffer that ends the arrivals unemptied since this slot shows instability."""
+        is_watched = self.may_stall and not self.link.loses_packets
+        return is_watched and 2 * busy_since < self.arrival_periods * self.link.slots
+
+    def arrivals_of(self, radio: int) -> Arrivals | Ints:
+        """The chain of that `radio` (from 0), or its packets in each period, of shape (n,)."""
+        if isinstance(self.arrivals, Arrivals) or self.arrivals.ndim == 1:
+            return self.arrivals
+        return self.arrivals[radio]
 
     def streams(self) -> tuple[Generator, Generator]:
         """Fresh, independent generators for the arrivals and for the channels."""
         return self.stream("arrivals"), self.stream("channels")
 
-    def stream(self, use: str) -> Generator:
+    def stream(self, use: str, radio: int = 0) -> Generator:
         """A random generator at the start of its stream, independent of the other streams.
 
         Parameters
         ----------
-        use : {"arrivals", "channels", "regimes", "errors", "order", "timing"}
-            What it is to draw.
+        use : str
+            What it is to draw: "arrivals", "channels", "regimes", "errors", "order", "timing",
+            "access" or "controller".
+        radio : int, default 0
+            The radio that it draws for.
 
         Returns
         -------
@@ -141,10 +202,12 @@ class Scenario:
         root = self.seed if isinstance(self.seed, SeedSequence) else SeedSequence(self.seed)
         # SeedSequence.spawn would give other children at each call.
         key = (*root.spawn_key, STREAMS.index(use))
+        if radio:
+            key += (radio,)
         return Generator(SFC64(SeedSequence(root.entropy, spawn_key=key)))
 
     def sensed_periods(self, periods: int = sys.maxsize) -> Iterator[Stops]:
-        """Sense the channels one by one, without a queue.
+        """Sense the channels one by one, as one radio alone and without a queue.
 
         Parameters
         ----------
@@ -158,25 +221,37 @@ class Scenario:
             in parts of a packet a slot.
         """
         given = (self.channel_states, self.readings)
-        return stops_of_periods(self.link, self.policy, self.stream, periods, *given)
+        return stops_of_periods(self.link, self.matrix_policy, self.stream, periods, *given)
 
     def _can_send(self) -> bool:
         if self.channel_states is None:
-            return can_send(self.link, self.policy)
+            return can_send(self.link, self.matrix_policy)
         periods = max(2 * len(self.channel_states), _PERIODS_TO_TRY)
         return any(block.capacity(self.link).any() for block in self.sensed_periods(periods))
 
     def _checked_counts(self) -> Ints:
-        counts = non_negative(self.arrivals, "arrivals")
+        radios = self.link.radios
+        given: Any = self.arrivals
+        has_rows = radios > 1 and np.ndim(given) == 2
+        if has_rows:
+            counts = np.array([non_negative(row, "arrivals") for row in given])
+            if len(counts) != radios:
+                raise ModelError(f"give one row, or one for each of {radios} radios", "arrivals")
+        else:
+            counts = non_negative(given, "arrivals")
         if (counts % 1).any() or counts.max() > MAX_BATCH:
             raise ModelError(f"arrivals must be whole numbers up to {MAX_BATCH:g}", "arrivals")
-        if len(counts) < self.arrival_periods:
+        length = counts.shape[-1]
+        if length < self.arrival_periods:
             raise ModelError(
-                f"{len(counts)} periods of arrivals do not cover {self.arrival_periods}: "
+                f"{length} periods of arrivals do not cover {self.arrival_periods}: "
                 "lower periods or warmup",
                 "arrivals",
             )
-        return counts[: self.arrival_periods].astype(np.int64)
+        if radios > 1 and not has_rows:
+            starts = self.stream("arrivals").choice(length, radios, replace=radios > length)
+            counts = np.array([np.roll(counts, -start) for start in starts])
+        return counts[..., : self.arrival_periods].astype(np.int64)
 
     def _checked_states(self, name: str) -> Bools:
         states = np.asarray(getattr(self, name))

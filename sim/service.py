@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sim.channel_models import model_of
+from sim.channel_models import chain_of
 from sim.leaves import leaves_of
 from sim.link import Link, capacity
 from sim.markov import censored, stationary_law
@@ -169,9 +169,16 @@ class ServiceLaw:
 
     @property
     def collision_rate(self) -> float:
-        """The share of the primary users' air time that a radio with a full buffer would hit."""
+        """The share of the primary users' air time that a radio with a full buffer would hit.
+
+        With radios that take turns, it is that of all together.
+        """
         link = self.link
-        hit = self.probability @ capacity(self.idle - self.usable, self.sensed, link.slots)
+        hit = (
+            link.radios
+            * self.probability
+            @ capacity(self.idle - self.usable, self.sensed, link.slots)
+        )
         if hit:
             return float(hit / (link.slots * (1 - link.p_idle).sum()))
         return 0.0
@@ -182,7 +189,7 @@ def service_law(link: Link, policy: Policy) -> ServiceLaw:
 
     The probability of each leaf (k, s) comes from a forward pass through the policy's decision
     graph, in each service state. On independent channels this gives the pᵢ and rᵢ of the paper's
-    Λ_S(θ) = log Σ pᵢ·exp(θ·rᵢ).
+    Λ_S(θ) = log Σ pᵢ·exp(θ·rᵢ). With radios that take turns, it is the service of one of them.
 
     Parameters
     ----------
@@ -201,7 +208,7 @@ def service_law(link: Link, policy: Policy) -> ServiceLaw:
     ModelError
         If the policy is for another number of channels.
     analysis.theory.OutOfReachError
-        If the link has so many states that it can only be simulated.
+        If the link can only be simulated, as with too many states, or radios that contend.
 
     References
     ----------
@@ -223,7 +230,7 @@ def service_law(link: Link, policy: Policy) -> ServiceLaw:
 
 def _service_law(link: Link, policy: Policy) -> ServiceLaw:
     policy.check_fits(link)
-    transition, leaves = model_of(link).chain(link, policy)
+    transition, leaves = chain_of(link, policy)
     # Transient states would distort θ*, and which they are can depend on the policy.
     kept = np.ones(1, dtype=bool)
     if transition.states > 1:

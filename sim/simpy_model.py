@@ -1,6 +1,7 @@
 """The reference engine: a source, a FIFO buffer and a secondary user, as SimPy processes.
 
-The clock counts slots. Slot n runs from time n to time n + 1.
+The clock counts slots. Slot n runs from time n to time n + 1. This file is the paper's single
+radio, whole. Several radios, and a user's controller, are in `sim.band`.
 """
 
 from collections import Counter
@@ -9,12 +10,16 @@ from functools import cache
 from itertools import chain, islice, repeat
 
 import simpy
+from numpy.random import Generator
 from simpy.events import ProcessGenerator
 
 from sim import sources
+from sim.band import Band
 from sim.buffer import Buffer
+from sim.controller import Controller
 from sim.delays import DelayLog, Recorder
 from sim.logbook import Logbook
+from sim.orders import last_idle_first, pick_at_random
 from sim.scenario import Scenario
 from sim.timing import joining_slot
 
@@ -50,20 +55,35 @@ def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
     (4, 1)
     """
     env = simpy.Environment()
-    logbook = Logbook(scenario, recorder)
-    buffer = Buffer(scenario.link, logbook)
-    batches = sources.batch_sizes(scenario.arrivals, scenario.stream("arrivals"))
-    env.process(source(env, scenario, batches, buffer, logbook))
-    env.run(until=env.process(secondary_user(env, scenario, buffer, logbook)))
-    return logbook.close()
+    buffers = start_sources(env, scenario, recorder)
+    if len(buffers) > 1 or isinstance(scenario.policy, Controller):
+        return Band(env, scenario, buffers).run()
+    (buffer,) = buffers
+    env.run(until=env.process(secondary_user(env, scenario, buffer)))
+    return buffer.logbook.close()
+
+
+def start_sources(
+    env: simpy.Environment, scenario: Scenario, recorder: Recorder | None
+) -> list[Buffer]:
+    """A buffer for each radio, with the source that fills it."""
+    instants = scenario.stream("timing")
+    buffers = []
+    for radio in range(scenario.link.radios):
+        buffer = Buffer(scenario.link, Logbook(scenario, recorder, radio))
+        rng = scenario.stream("arrivals", radio)
+        batches = sources.batch_sizes(scenario.arrivals_of(radio), rng)
+        env.process(source(env, scenario, batches, instants, buffer))
+        buffers.append(buffer)
+    return buffers
 
 
 def source(
     env: simpy.Environment,
     scenario: Scenario,
     batches: Iterator[int],
+    instants: Generator,
     buffer: Buffer,
-    logbook: Logbook,
 ) -> ProcessGenerator:
     """Make a batch of packets in each period: all as it starts, or each in a slot of its own.
 
@@ -71,12 +91,11 @@ def source(
     starts first and books each period before the radio does, so arrivals precede service.
     """
     slots, timing = scenario.link.slots, scenario.timing or "start"
-    instants = scenario.stream("timing")
     wait = env.timeout
     for packets in chain(islice(batches, scenario.arrival_periods), repeat(0)):
         now = int(env.now)
         buffer.drop_old(now)
-        logbook.note_arrivals(packets, buffer.packets)
+        buffer.logbook.note_arrivals(packets, buffer.packets)
         if timing == "start":
             buffer.put(packets, made_at=now, now=now)
         else:
@@ -96,12 +115,10 @@ def arrival(
     buffer.put(packets, made_at, joins_at)
 
 
-def secondary_user(
-    env: simpy.Environment, scenario: Scenario, buffer: Buffer, logbook: Logbook
-) -> ProcessGenerator:
+def secondary_user(env: simpy.Environment, scenario: Scenario, buffer: Buffer) -> ProcessGenerator:
     """Each period, sense until the policy says stop, then transmit in the slots left."""
     link = scenario.link
-    stops = scenario.policy.rows
+    stops = scenario.matrix_policy.rows
     channels = link.channels
     slots = link.slots
     last_arrival = (scenario.arrival_periods - 1) * slots
@@ -123,9 +140,9 @@ def secondary_user(
             if reads_idle[channel]:
                 idle += 1
                 usable += is_idle[channel]  # on a busy one, packets would collide
-        logbook.note_sensing(sensed, idle, usable)
+        buffer.logbook.note_sensing(sensed, idle, usable)
         if link.order == "last_idle_first":
-            order = last_idle_first(order, sensed, reads_idle)
+            order = last_idle_first(order, [reads_idle[channel] for channel in order[:sensed]])
 
         # Unless packets join within a period, its transmission needs one event, not one a slot.
         slots_left = slots - sensed
@@ -134,16 +151,3 @@ def secondary_user(
             buffer.send(rate(usable, regime), int(env.now), at_once)
             yield wait(at_once)
             slots_left -= at_once
-
-
-def pick_at_random(order: list[int], sensed: int, uniform: float) -> None:
-    """Make any of the channels that are not yet sensed the next one."""
-    other = sensed + int(uniform * (len(order) - sensed))
-    order[sensed], order[other] = order[other], order[sensed]
-
-
-def last_idle_first(order: list[int], sensed: int, reads_idle: list[bool]) -> list[int]:
-    """Those that read idle, those not sensed, and those that read busy, each in its last order."""
-    idle = [channel for channel in order[:sensed] if reads_idle[channel]]
-    busy = [channel for channel in order[:sensed] if not reads_idle[channel]]
-    return idle + order[sensed:] + busy

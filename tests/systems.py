@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((Path(__file__).parent / "reference_values.json").read_text())
 SPECTRUM = json.loads((Path(__file__).parent / "spectrum_values.json").read_text())
 PACKETS = json.loads((Path(__file__).parent / "packet_values.json").read_text())
+RADIOS = json.loads((Path(__file__).parent / "radio_values.json").read_text())
 
 
 class SpectrumCase:
@@ -160,3 +161,34 @@ def real_links(draw, most_channels=4):
         order=draw(st.sampled_from(ORDERS)),
         sensing={"false_alarm": draw(errors), "missed_detection": draw(errors)},
     )
+
+
+def copy_of(policy, spacing=0):
+    """A controller's `make` that follows a matrix. Radio n starts at channel n·`spacing`."""
+
+    def make(link, arrivals, rng):
+        def choose(view):
+            if policy.matrix[view.slot, sum(idle for _, idle in view.readings)]:
+                return None
+            return (view.radio * spacing + view.slot) % link.channels
+
+        return choose
+
+    return make
+
+
+def last_idle_first_copy(policy):
+    def make(link, arrivals, rng):
+        order = list(range(link.channels))
+
+        def choose(view):
+            if view.slot == 0:
+                rank = {channel: -1 if idle else 1 for channel, idle in view.previous}
+                order.sort(key=lambda channel: rank.get(channel, 0))
+            if policy.matrix[view.slot, sum(idle for _, idle in view.readings)]:
+                return None
+            return order[view.slot]
+
+        return choose
+
+    return make

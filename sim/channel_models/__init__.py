@@ -2,15 +2,19 @@
 
 A model is a module with two functions: `states(link)`, which is 0 where it does not apply, and
 `chain(link, policy)`, which gives the transition and the leaves in each state. States are numbered
-regime by regime. A new model is such a module, and a line in this table.
+regime by regime. A new model is such a module, and a line in this table. Radios that take
+turns multiply any model's chain by a cycle.
 """
 
 from importlib import import_module
 from types import ModuleType
 
+from sim.channel_models.turns import in_turns
 from sim.errors import OutOfReachError
-from sim.leaves import work_of
+from sim.leaves import Leaves, work_of
 from sim.link import Link
+from sim.policy import Policy
+from sim.transition import Transition
 
 MAX_SERVICE_STATES = 4096
 
@@ -35,17 +39,29 @@ def model_of(link: Link) -> ModuleType:
     return next(model for model in _MODELS if model.states(link))
 
 
+def chain_of(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
+    """The service states that one of the link's radios meets, and the leaves in each."""
+    transition, leaves = model_of(link).chain(link, policy)
+    if link.radios > 1:
+        return in_turns(transition, leaves, link.radios)
+    return transition, leaves
+
+
 def only_simulated(link: Link) -> OutOfReachError:
     return OutOfReachError(beyond_theory(link), "simulated_only", instead="fast or simpy")
 
 
 def service_states(link: Link) -> int:
     """The states of its chain, transient ones included; 0 if no model applies."""
-    return next(filter(None, (model.states(link) for model in _MODELS)), 0)
+    return link.radios * next(filter(None, (model.states(link) for model in _MODELS)), 0)
 
 
 def beyond_theory(link: Link) -> str:
     """Why the link can only be simulated, if so."""
+    if link.radios > 1 and link.access != "turns":
+        return f"no theory covers several radios under {link.access} access"
+    if link.radios > 1 and link.remembers_readings:
+        return "no theory covers radios that take turns in order last_idle_first"
     states = service_states(link)
     if not states and link.has_equal_channels:
         return f"no theory covers order {link.order} with both memory and sensing errors"
@@ -53,11 +69,12 @@ def beyond_theory(link: Link) -> str:
         return f"no theory covers order {link.order} on channels that differ"
     if states > MAX_SERVICE_STATES:
         count = f"{states:,}" if states < 1e9 else f"over 2^{states.bit_length() - 1}"
+        these = "these channels and turns" if link.radios > 1 else "these channels"
         return (
-            f"these channels make {count} service states, past the limit of "
+            f"{these} make {count} service states, past the limit of "
             f"{MAX_SERVICE_STATES:,} for theory"
         )
     is_too_wide = link.has_memory and link.channels > _MOST_CHANNELS_WITH_MEMORY
-    if is_too_wide or states * work_of(link.channels, link.sensing) > _MOST_WORK:
+    if is_too_wide or states / link.radios * work_of(link.channels, link.sensing) > _MOST_WORK:
         return f"{link.channels:,} channels of this kind are too many for theory"
     return ""

@@ -1,225 +1,189 @@
-"""The FIFO queue, served slot by slot: any timing, losses, parts of packets and a recorder.
-
-As a slot starts, packets that have grown too old leave, then new ones join, and then the radio
-sends. Packets that were made in the same slot are one entry of the queue.
-"""
-
-from typing import NamedTuple
+"""The FIFO queues, served slot by slot: any timing, losses, parts, radios and a recorder."""
 
 import numpy as np
-from numpy.random import Generator
 
 from sim.channel_by_channel import Stops
-from sim.compiled import lean_kernel
-from sim.delays import DelayLog, Recorder, tell_losses, tell_periods
+from sim.delays import DelayLog, Recorder, recorder_of, tell_losses, tell_periods
+from sim.fast import slot_kernels as kernels
 from sim.fast.sampling import Block
-from sim.numeric import Ints
+from sim.fast.slot_kernels import Air, Buffers, Log, Receivers, Rules
+from sim.numeric import Bools, Ints
 from sim.places import PlaceCounter
 from sim.scenario import Scenario
 
-_SLOTS_PER_PIECE = 1 << 15
+_SLOTS_PER_PIECE = 1 << 18
+"""Of all radios together, unless each would then have fewer than the next."""
+_LEAST_SLOTS_PER_PIECE = 1 << 15
 _NO_LIMIT = 1 << 61
-_LOST = -1
-"""In place of a delay."""
-
-
-class _Rules(NamedTuple):
-    """All times are in slots. A packet is dropped at the age `lifetime`."""
-
-    slots: int
-    parts: int
-    buffer: int
-    lifetime: int
-    is_spread: bool
-    is_held: bool
-    measured_from: int
-    arrivals_end: int
 
 
 class GeneralQueue:
-    """Like `Queue`, and it tells a recorder what happens."""
+    """Like `Queue`, for all the radios of a link, and it tells a recorder what happens.
+
+    A period's service is an index into `Stops`; or into `Air`, for the radios to sense themselves.
+    """
 
     def __init__(self, scenario: Scenario, recorder: Recorder | None) -> None:
         link = scenario.link
         self.period = 0
         self._scenario = scenario
-        self._recorder = recorder
-        self._rules = _Rules(
+        self._recorders = []
+        if recorder:
+            self._recorders = [recorder_of(recorder, link, radio) for radio in range(link.radios)]
+        self._rules = Rules(
             link.slots,
             link.parts,
             link.buffer or _NO_LIMIT,
             link.lifetime or _NO_LIMIT,
             scenario.timing == "spread",
             scenario.timing == "held",
+            link.access == "contention",
+            link.can_collide,
             scenario.warmup * link.slots,
             scenario.arrival_periods * link.slots,
+            last_slot=_NO_LIMIT,
         )
-        self._rng = scenario.stream("timing")
-        # The slot in which each entry was made, and its packets.
-        self._waiting = np.empty((2, 0), dtype=np.int64)
-        self._sent_parts = 0
-        self._not_joined = np.zeros(link.slots, dtype=np.int64)
+        self._timing = scenario.stream("timing")
+        self._lots = scenario.stream("access")
+        self._buffers = Buffers(
+            state=np.zeros((link.radios, 5), dtype=np.int64),
+            entries=np.zeros((link.radios, 1, 2), dtype=np.int64),
+            not_joined=np.zeros((link.radios, link.slots), dtype=np.int64),
+        )
+        self._receivers = _receivers(scenario)
         self._counts = np.zeros(1, dtype=np.int64)
-        self._lost = 0
+        self._totals = np.zeros(3, dtype=np.int64)
         self._places = PlaceCounter()
+        self._is_growing = self._is_over = False
 
-    def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
+    @property
+    def backlogs(self) -> Ints:
+        """The packets in each radio's buffer."""
+        return self._buffers.state[:, kernels.HELD].copy()
+
+    def fill(self, radios: Bools) -> None:
+        """Before the run, give the marked radios more packets than they could ever send."""
+        state, entries, _ = self._buffers
+        packets = _NO_LIMIT // len(state) // self._rules.parts // 2
+        entries[radios, 0] = 0, packets
+        state[radios, kernels.TAIL] = 1
+        state[radios, kernels.HELD] = packets
+
+    def advance(self, arrivals: Block, service: Stops | Air, leaves: Block) -> None:
         """Run some periods, which lie either all in the warm-up or all after it."""
-        # A piece costs as much as the entries that wait, so it grows with them.
-        piece = max(1, max(_SLOTS_PER_PIECE, self._waiting.shape[1]) // self._rules.slots)
-        for start in range(0, len(arrivals), piece):
-            self._serve(arrivals[start : start + piece], stops, leaves[start : start + piece])
+        radios = self._scenario.link.radios
+        by_radio = arrivals.reshape(-1, radios)
+        slots = max(_SLOTS_PER_PIECE // radios, _LEAST_SLOTS_PER_PIECE)
+        piece = max(1, slots // self._rules.slots)
+        for start in range(0, len(leaves), piece):
+            if not self._is_over:
+                self._serve(by_radio[start : start + piece], service, leaves[start : start + piece])
 
-    def drain(self, stops: Stops, leaves: Block) -> bool:
+    def drain(self, service: Stops | Air, leaves: Block) -> bool:
         """Go on without arrivals through those periods, or until the last packet has gone."""
-        self.advance(np.zeros_like(leaves), stops, leaves)
-        return not (self._waiting.size or self._not_joined.any())
+        state = self._buffers.state
+        busy_since = state[state[:, kernels.HELD] > 0, kernels.BUSY_SINCE]
+        scenario = self._scenario
+        if self.period == scenario.arrival_periods:
+            self._is_growing = scenario.is_growing(int(busy_since.min(initial=_NO_LIMIT)))
+            last_slot = scenario.last_period(self._is_growing) * self._rules.slots
+            self._rules = self._rules._replace(last_slot=int(min(last_slot, _NO_LIMIT)))
+        self.advance(np.zeros((len(leaves), len(state)), dtype=np.int32), service, leaves)
+        return self._is_over
 
     def delay_log(self) -> DelayLog:
-        return DelayLog(self._counts, self._rules.slots, self._places.beyond(), self._lost)
+        """Any packets that never got out are lost."""
+        lost = int(self._totals[kernels.LOST_PACKETS])
+        for radio in np.flatnonzero(self.backlogs).tolist():
+            made, packets = self._waiting(radio).T
+            is_measured = made >= self._rules.measured_from
+            lost += int(packets[is_measured].sum())
+            if self._recorders:
+                periods = made[is_measured] // self._rules.slots
+                tell_losses(self._recorders[radio], periods, packets[is_measured])
+        collided = int(self._totals[kernels.COLLIDED])
+        slots, beyond = self._rules.slots, self._places.beyond()
+        return DelayLog(self._counts, slots, beyond, lost, collided, int(self._is_growing))
 
-    def _serve(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
-        slots, waiting = self._rules.slots, self._waiting.shape[1]
-        now, span = self.period * slots, (len(arrivals) + 1) * slots
-        queue = np.empty((2, waiting + span + 1), dtype=np.int64)
-        queue[:, :waiting] = self._waiting
-        oldest = now - int(queue[0, 0]) if waiting else 0
-        if len(self._counts) <= oldest + span:
-            self._counts = np.pad(self._counts, (0, oldest + span + 1))
-        rows = np.empty((3 * span + waiting if self._recorder else 0, 3), dtype=np.int64)
-        backlogs = np.empty(len(arrivals), dtype=np.int64)
+    def _waiting(self, radio: int) -> Ints:
+        """Its entries of (slot made, packets), in order."""
+        head, tail = self._buffers.state[radio, [kernels.HEAD, kernels.TAIL]]
+        return self._buffers.entries[radio].take(np.arange(head, tail), axis=0, mode="wrap")
 
-        periods, head, tail, self._sent_parts, lost, logged = _run(
-            self._rules, self._rng, arrivals, leaves, stops.sensed, stops.rate, now,
-            queue[0], queue[1], waiting, self._sent_parts, self._not_joined, self._counts,
-            backlogs, rows,
-        )  # fmt: skip
-        self._waiting = queue[:, head:tail]
-        self._lost += lost
-        is_counted = self._scenario.counts_places and self.period >= self._scenario.warmup
-        if periods and (is_counted or self._recorder):
-            batches, backlogs = arrivals[:periods].astype(np.int64), backlogs[:periods]
-            if is_counted:
-                self._places.add(backlogs, batches)
-            self._tell_periods(batches, stops, leaves[:periods], backlogs)
-        self._tell_packets(rows[:logged])
+    def _serve(self, arrivals: Block, service: Stops | Air, leaves: Block) -> None:
+        scenario = self._scenario
+        counts_places = scenario.counts_places and self.period >= scenario.warmup
+        log = self._log_with_room(len(leaves), counts_places)
+        lots = self._lots.random(len(leaves) if scenario.link.radios > 1 else 0)
+        start = self.period * self._rules.slots
+        given = self._rules, self._buffers, log, self._timing, start, arrivals, lots, leaves
+        if isinstance(service, Air):
+            periods = kernels.run_sensing(*given, service, self._receivers)
+        else:
+            periods = kernels.run_from_stops(*given, service)
+        self._is_over = periods < len(leaves)
+        if len(log.periods):
+            batches = arrivals[:periods].T.astype(np.int64, order="C")
+            if counts_places:
+                backlogs = log.periods[:, :periods, kernels.BACKLOG]
+                self._places.add(backlogs.flatten(), batches.ravel())
+            self._tell(batches, log)
         self.period += periods
 
-    def _tell_periods(self, batches: Ints, stops: Stops, leaves: Block, backlogs: Ints) -> None:
-        if self._recorder:
-            numbers = self.period + np.arange(len(batches))
-            channels = (column[leaves] for column in stops[:3])
-            tell_periods(self._recorder, numbers, batches, *channels, backlogs)
+    def _log_with_room(self, periods: int, counts_places: bool) -> Log:
+        """Makes the rings and the histogram long enough for so many more periods."""
+        rules, (state, entries, _) = self._rules, self._buffers
+        radios, span = len(state), (periods + 1) * rules.slots
+        waiting = state[:, kernels.TAIL] - state[:, kernels.HEAD]
+        joining = span if rules.is_spread or rules.is_held else periods
+        while entries.shape[1] <= waiting.max() + joining:
+            # Both halves hold the old ring, so each entry is found at its new place.
+            entries = np.concatenate([entries, entries], axis=1)
+        self._buffers = self._buffers._replace(entries=entries)
 
-    def _tell_packets(self, rows: Ints) -> None:
-        if self._recorder:
-            rows[:, 0] //= self._rules.slots
-            is_lost = rows[:, 1] == _LOST
-            self._recorder.packets(*rows[~is_lost].T)
-            tell_losses(self._recorder, rows[is_lost, 0], rows[is_lost, 2])
+        now = self.period * rules.slots
+        made = entries[np.arange(radios), state[:, kernels.HEAD] % entries.shape[1], 0]
+        longest = now - int(made.min(initial=now, where=waiting > 0)) + span
+        is_measured = now + span > rules.measured_from
+        if is_measured and len(self._counts) <= longest:
+            self._counts = np.pad(self._counts, (0, longest + 1))
 
+        logged_radios = radios if self._recorders or counts_places else 0
+        rows = 3 * span * radios + waiting.sum() if self._recorders else 0
+        self._totals[kernels.ROWS] = 0
+        return Log(
+            self._counts,
+            self._totals,
+            periods=np.zeros((logged_radios, periods, 4), dtype=np.int64),
+            rows=np.empty((rows, 4), dtype=np.int64),
+        )
 
-@lean_kernel
-def _run(
-    rules: _Rules,
-    rng: Generator,
-    arrivals: Block,
-    leaves: Block,
-    sensed: Ints,
-    rate: Ints,
-    start: int,
-    made: Ints,
-    packets: Ints,
-    tail: int,
-    sent_parts: int,
-    not_joined: Ints,
-    counts: Ints,
-    backlogs: Ints,
-    rows: Ints,
-) -> tuple[int, int, int, int, int, int]:
-    """Runs the periods from the slot `start`, and stops early if the run is over.
-
-    `sent_parts` are those of the first packet in the queue. `not_joined[u]` is the packets made in
-    slot u that have yet to join. Returns the periods run, the queue's two ends, `sent_parts`, the
-    measured packets that were lost, and the `rows` filled.
-    """
-    slots = rules.slots
-    head = held = lost = logged = 0
-    for entry in range(tail):
-        held += packets[entry]
-
-    for period in range(len(arrivals)):
-        leaf, first = leaves[period], start + period * slots
-        first_sending, full_room = sensed[leaf], rate[leaf]
-        slot = 0
-        while slot < slots:
-            now = first + slot
-            while head < tail and now - made[head] >= rules.lifetime:
-                if made[head] >= rules.measured_from:
-                    lost += packets[head]
-                    logged = _log(rows, logged, made[head], _LOST, packets[head])
-                held -= packets[head]
-                head += 1
-                sent_parts = 0
-
-            # Those made earlier join: in the slot before, or anywhere in the period before.
-            earliest = now
-            if rules.is_spread:
-                earliest = now - 1
-            elif rules.is_held and slot == 0:
-                earliest = now - slots
-            for born in range(earliest, now):
-                own_slot = born - first if born >= first else born - first + slots
-                offered, not_joined[own_slot] = not_joined[own_slot], 0
-                taken = min(offered, rules.buffer - held) if now - born < rules.lifetime else 0
-                made[tail], packets[tail] = born, taken
-                tail += taken > 0
-                held += taken
-                if taken < offered and born >= rules.measured_from:
-                    lost += offered - taken
-                    logged = _log(rows, logged, born, _LOST, offered - taken)
-
-            if slot == 0:
-                if first >= rules.arrivals_end and held == 0:
-                    return period, head, tail, sent_parts, lost, logged
-                backlogs[period], offered = held, arrivals[period]
-                if rules.is_spread or rules.is_held:
-                    for _ in range(offered):
-                        not_joined[int(rng.random() * slots)] += 1
-                else:
-                    taken = min(offered, rules.buffer - held)
-                    made[tail], packets[tail] = now, taken
-                    tail += taken > 0
-                    held += taken
-                    if taken < offered and now >= rules.measured_from:
-                        lost += offered - taken
-                        logged = _log(rows, logged, now, _LOST, offered - taken)
-
-            room = full_room if slot >= first_sending else 0
-            while room and held:
-                sent = min(room, packets[head] * rules.parts - sent_parts)
-                room -= sent
-                done = sent
-                if rules.parts > 1:
-                    done, sent_parts = divmod(sent_parts + sent, rules.parts)
-                if made[head] >= rules.measured_from:
-                    counts[now + 1 - made[head]] += done
-                    logged = _log(rows, logged, made[head], now + 1 - made[head], done)
-                held -= done
-                packets[head] -= done
-                head += packets[head] == 0
-
-            # Unless packets join in every slot, those in which nothing can be sent are passed over.
-            slot += 1
-            if not rules.is_spread:
-                slot = max(slot, first_sending) if held and full_room else slots
-    return len(arrivals), head, tail, sent_parts, lost, logged
+    def _tell(self, batches: Ints, log: Log) -> None:
+        periods = batches.shape[1]
+        rows = log.rows[: self._totals[kernels.ROWS]]
+        for radio, recorder in enumerate(self._recorders):
+            if periods:
+                numbers = self.period + np.arange(periods)
+                tell_periods(recorder, numbers, batches[radio], *log.periods[radio, :periods].T)
+            _, made, delay, packets = rows[rows[:, 0] == radio].T
+            period = made // self._rules.slots
+            is_lost = delay == kernels.LOST
+            recorder.packets(period[~is_lost], delay[~is_lost], packets[~is_lost])
+            tell_losses(recorder, period[is_lost], packets[is_lost])
 
 
-@lean_kernel
-def _log(rows: Ints, logged: int, made: int, delay: int, packets: int) -> int:
-    """Adds a row, if rows are kept and it has packets. Returns how many there then are."""
-    if len(rows) == 0 or packets == 0:
-        return logged
-    rows[logged, 0], rows[logged, 1], rows[logged, 2] = made, delay, packets
-    return logged + 1
+def _receivers(scenario: Scenario) -> Receivers:
+    link = scenario.link
+    order = np.array([link.first_order(radio) for radio in range(link.radios)])
+    return Receivers(
+        np.pad(scenario.matrix_policy.matrix, (0, 1), constant_values=True),
+        reorders=link.order == "last_idle_first",
+        state=np.zeros((link.radios, 3), dtype=np.int64),
+        order=order,
+        found=np.zeros_like(order),
+        busy=np.zeros_like(order),
+        sensing=np.zeros(link.radios, dtype=np.int64),
+        ready=np.zeros(link.radios, dtype=np.int64),
+        senders=np.zeros(link.channels, dtype=np.int64),
+        sent_at=np.full(link.channels, -1, dtype=np.int64),
+    )

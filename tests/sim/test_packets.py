@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import PACKETS, Detail, policies, real_links
+from systems import PACKETS, RADIOS, Detail, policies, real_links
 
 from sim import Arrivals, Link, ModelError, OnOff, Policy, Scenario, fast, simpy_model
 from sim.pareto import Spells, count_blocks
@@ -17,17 +17,18 @@ ENGINES = {"fast": (fast, 100_000), "simpy": (simpy_model, 2_500)}
 LINK, POLICY = Link(3, 0.6, slots=5), Policy.from_thresholds([1, 2, 2])
 
 
-@pytest.mark.parametrize("name", PACKETS)
+@pytest.mark.parametrize("name", PACKETS | RADIOS)
 @pytest.mark.parametrize(("engine", "periods"), ENGINES.values(), ids=ENGINES)
 def test_independent_values(name, engine, periods):
-    case = PACKETS[name]
+    case = (PACKETS | RADIOS)[name]
     system = (
         Link(**case["link"]),
         Policy.from_thresholds(case["thresholds"]),
         Arrivals(**case["arrivals"]),
     )
+    periods //= system[0].radios
     logs = [
-        engine.simulate(Scenario(*system, periods=periods, warmup=200, seed=n)) for n in range(20)
+        engine.simulate(Scenario(*system, periods=periods, warmup=100, seed=n)) for n in range(20)
     ]
     packets = np.array([log.packets for log in logs])
     counted = [[log.late(d) for log in logs] for d in case["d_max"]] + [[log.lost for log in logs]]

@@ -1,0 +1,36 @@
+"""What radios get out of a shared band while they never run out of packets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sim.fast.feed import Feed
+from sim.fast.general_queue import GeneralQueue
+from sim.numeric import Bools, Floats
+from sim.scenario import Scenario
+
+
+def carried_when_full(scenario: Scenario, is_full: Bools, batches: int) -> Floats:
+    """The packets a period that each radio sends, `[batch, radio]`, in batches of `periods`.
+
+    The radios that `is_full` marks have an endless backlog, and the others their own traffic.
+    Nothing is lost.
+    """
+    size = scenario.periods
+    link = replace(scenario.link, buffer=None, drop_after=None)
+    # All of it is warm-up, so that no delays are counted.
+    endless = replace(scenario, link=link, warmup=size * (batches + 1), periods=1)
+    feed, queue = Feed(endless), GeneralQueue(endless, None)
+    queue.fill(is_full)
+    sent = np.zeros((batches, link.radios))
+    for batch in range(batches):
+        end = queue.period + size
+        offered = np.zeros(link.radios, dtype=np.int64)
+        before = queue.backlogs
+        while queue.period < end:
+            arrivals, service, leaves = feed.take(end - queue.period)
+            arrivals = np.where(is_full, 0, arrivals.reshape(len(leaves), -1)).astype(np.int32)
+            offered += arrivals.sum(axis=0)
+            queue.advance(arrivals, service, leaves)
+        sent[batch] = before + offered - queue.backlogs
+    return sent / size
