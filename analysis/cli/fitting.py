@@ -82,7 +82,24 @@ def traffic(
         _Text, _option("WAY", "from or to that host and port. Default: both.")
     ] = None,
     device: Annotated[
-        _Text, _option("NODE/DEVICE", "In an ns-3 trace, the sender; or all.")
+        _Text,
+        _option("SENDER", "A simulator's node, device, link, IMSI or vector; or an interface."),
+    ] = None,
+    flow: Annotated[
+        _Text, _option("FLOW", "In ns-2, a flow's number or type. In LTE, an LCID.", "--flow")
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        _option("WHAT", "Count copies, retries, control, damaged, forwarded, whole or all."),
+    ] = None,
+    mtu: Annotated[
+        int | None, _option("BYTES", "Cut a capture's offloaded segments to this. Default: 1500.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "In a table, keep these rows. VALUE may be all.")
+    ] = None,
+    gaps: Annotated[
+        _Text, _option("MEANING", "In counts, a row that is not there is zero or missing.")
     ] = None,
     table: _Table = None,
     start: _From = None,
@@ -122,6 +139,11 @@ def traffic(
         _offset("--to", end),
         overlay,
         trust_times,
+        flow,
+        tuple(keep or ()),
+        mtu,
+        tuple(where or ()),
+        gaps and gaps.lower(),
     )
     _collect_garbage_often()
     with terminal.progress_bar():

@@ -29,7 +29,7 @@ STAMPS = lines(lambda n, t: f"{t:.6f}")
 GAPS = "".join(f"  {gap:.6f}\r\n" for gap in np.diff(TIMES, prepend=0))
 WIRESHARK = lines(
     lambda n, t: (
-        f'"{n + 1}","{t:.9f}","10.0.0.1","TCP","{60 + n % 2 * 9000}","[SYN, ACK] ""é"" {n}"'
+        f'"{n + 1}","{t:.9f}","a","802.11","{60 + n % 2 * 9000}","QoS Data, [C] ""é"" {n}"'
     ),
     '"No.","Time","Source","Protocol","Length","Info"\n',
 )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,10 +28,12 @@ _LEAST_SHARE_OF_TIES = 0.1
 
 def binned(file: Measurement, reading: Reading, period: float, options: TraceOptions) -> Ints:
     """The packets of each period from `options.start` to `options.end`."""
+    if options.overlay:
+        reading = replace(reading, is_overlaid=True)
     if reading.are_counts:
         (records,) = reading.blocks
         try:
-            periods, counts = bin_counts(file.path, records, period, file.notices)
+            periods, counts = bin_counts(file.path, records, reading, period, file.notices)
         except InputError as error:
             raise InputError(f"{error} (read as {reading.description})") from None
     else:
@@ -44,7 +47,7 @@ def binned(file: Measurement, reading: Reading, period: float, options: TraceOpt
     if not 0 <= first < end:
         raise file.error(
             "--from and --to leave no whole period of the trace, which lasts "
-            f"{(periods[-1] + 1) * period:.6g} s"
+            f"{(periods[-1] + 1) * period:.6g} s; count them from its start, or leave them out"
         )
     is_kept = (first <= periods) & (periods < end)
     if reading.are_counts:
@@ -64,7 +67,7 @@ def _bin_packets(
     rows.
     """
     pieces: Iterator[tuple[bool, Records]]
-    if options.overlay:
+    if reading.is_overlaid:
         pieces = ((False, block) for block in reading.blocks)
     else:
         pieces = split_into_runs(reading.blocks)

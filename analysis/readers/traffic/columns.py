@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,14 @@ from analysis.readers.table import (
     separator_of,
     split_rows,
 )
-from sim.numeric import Floats
+from sim.numeric import Bools, Floats
+
+SOURCE_NAMES = (
+    r"(src|source|sender|transmitter|node|device|dev|ue|user|station|sta|host|client|sensor|mote|"
+    r"flow|gateway|gw|interface|iface|imsi)( ?(id|ip|addr(ess)?|name|eui|mac|no|node))?|"
+    r"tx ?(id|node)"
+)
+"""The names of a column that says whose packet a row is, as `words_of` spells them."""
 
 _ROLES = {
     "index": (
@@ -26,12 +33,14 @@ _ROLES = {
         r"level.*)$"
     ),
     "label": r"(?<!re)(?<!trans)ports?\b|\bseq|\b(ack|id|ttl|ssrc|stream|flags?|proto\w*)\b"
-    r"|(packet|pkt).?(no|nr|index|number)\b",
+    rf"|(packet|pkt).?(no|nr|index|number)\b|^({SOURCE_NAMES}|cell.?id|rnti|lcid|f.?cnt)$",
     "interval_start": r"interval.?start",
     "interval": r"inter.?arrival|\biat\b|delta|\bgaps?\b|^intervals?\b|\bdt\b",
     "time": r"time|date|stamp|epoch|^(t|ts|pts|dts|[mun]?s|sec\w*|milli\w*)\b",
     "size": r"byte|size|len\b|length|octet",
-    "count": r"count|packet|pkt|value|request|arrival|frames|total",
+    "count": r"count|packet|pkt|value|request|arrival|frames|total|pdus",
+    "measure": r"\b(rss?i?|rsr[pq]|si?nr|lqi|dbm?|lat|lon|lng|alt|sf|bw|mcs|rtt|ch|channel)\b"
+    r"|itude|freq|spreading|power|temp|humid|batt|volt|delay|latency|jitter|distance|speed|duration",
 }
 
 
@@ -90,6 +99,23 @@ class Column:
         return not (is_port or (len(steps) > 15 and (steps > 0).mean() > 0.95))
 
     @property
+    def may_be_counts(self) -> bool:
+        """Not so a position or a signal's strength, by its name or by its sign."""
+        return self.role != "measure" and bool(np.mean(self.sample < 0) < 0.2)
+
+    @property
+    def counts_packets(self) -> bool:
+        """Whether its name and its values both say so."""
+        is_named = re.search(r"packets|pkts|pdus|count$", words_of(self.name))
+        return bool(is_named) and self.role == "count" and self.is_whole and not self.only_grows
+
+    @property
+    def only_grows(self) -> bool:
+        """As a sequence number or a running total does."""
+        steps = np.diff(self.sample)
+        return len(steps) > 15 and bool((steps >= 0).mean() > 0.98 and (steps > 0).mean() > 0.3)
+
+    @property
     def is_regular(self) -> bool:
         steps = np.abs(np.diff(self.sample))
         usual = 0
@@ -105,7 +131,33 @@ class Columns:
     separator: str
     first_line: int
     columns: list[Column]
-    names: list[str]
+    table: Table
+
+    @property
+    def names(self) -> list[str]:
+        return self.table.names
+
+    @property
+    def width(self) -> int:
+        return self.table.width
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """The cells of the first rows of data."""
+        return [row for _, row in self.table.records]
+
+    def narrowed(self, is_kept: Bools) -> "Columns":
+        """With samples from those of the `rows` alone, if there are any."""
+        if is_kept.all() or not is_kept.any():
+            return self
+        records = [self.table.records[row] for row in np.flatnonzero(is_kept)]
+        table = replace(self.table, records=records)
+        return replace(self, columns=_columns(table), table=table)
+
+
+def words_of(name: str) -> str:
+    """In lower case, with blanks for the joints of nodeId and node_id."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", name).lower().strip()
 
 
 def role_of(name: str) -> str:
@@ -126,7 +178,7 @@ def find_columns(path: Path, head: list[str], kind: str | None) -> Columns:
     if table.header:
         # Rows between the header and the first good one are data too, and count as skipped.
         first_line = table.header[0] + 1
-    return Columns(separator, first_line, _columns(table), table.names)
+    return Columns(separator, first_line, _columns(table), table)
 
 
 def _is_data(row: list[str]) -> bool:

@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 
 from analysis.readers import cells
 from analysis.readers.measurement import Measurement
-from analysis.readers.traffic.endpoints import Choice, Ends
+from analysis.readers.traffic.capture.on_air import OnAir
+from analysis.readers.traffic.capture.packets import Packets
 from analysis.readers.traffic.records import (
     Reading,
     Records,
@@ -27,10 +28,12 @@ _STARTS_WITH_A_TIME = r"^( ?| *\d+ +)\d+[:.]\d\d"
 
 
 def matches(
-    file: Measurement, pattern: str, continued: str = ""
+    file: Measurement, pattern: str, continued: str = "", expected: str = _STARTS_WITH_A_TIME
 ) -> Iterator[tuple[Ints, dict[str, pa.Array]]]:
-    """The numbers of the lines that match, and each named group. A line that starts as `continued`
-    says joins the one before.
+    """The numbers of the lines that match, and each named group.
+
+    A line that starts as `continued` says joins the one before. One that starts as `expected`
+    says, and yet does not match, is told of.
     """
     line = 1
     lost = list[int]()
@@ -45,8 +48,9 @@ def matches(
         groups = dict(
             zip((field.name for field in found.type), found.filter(is_match).flatten(), strict=True)
         )
-        yield line + np.flatnonzero(is_match), groups
-        is_lost = pc.and_not(pc.match_substring_regex(lines, _STARTS_WITH_A_TIME), is_match)
+        if found.null_count < len(found):
+            yield line + np.flatnonzero(is_match), groups
+        is_lost = pc.and_not(pc.match_substring_regex(lines, expected), is_match)
         lost += (line + np.flatnonzero(is_lost)).tolist()
         line += len(lines) - 1
     if lost:
@@ -58,39 +62,48 @@ def packets_of(
     options: TraceOptions,
     name: str,
     pattern: str,
-    ends: Callable[[str], Ends],
+    decode: Callable[[Ints, Floats, pa.Array, int], Packets],
     continued: str = "",
 ) -> Reading:
-    """`pattern` has the groups `time` and `rest`, and `ends` finds the addresses in the rest."""
-    choice = Choice(file, options)
-    pieces = []
+    """`pattern` has the groups `time` and `rest`. `decode` takes the lines' numbers, their times,
+    their rest and the MTU.
+    """
+    if options.kind not in (None, "timestamps", "intervals"):
+        raise file.error(f"this is {name}, which has a packet a line; leave out --kind")
+    air = OnAir(file, options)
     is_clock = False
-    for lines, groups in matches(file, pattern, continued):
-        is_clock = is_clock or any(":" in time for time in groups["time"][:1].to_pylist())
-        kept = np.ones(len(lines), dtype=bool)
-        if choice.wants_more:
-            rests = groups["rest"][: choice.most_packets].to_pylist()
-            chosen = choice.keeps(list(map(ends, rests)))
-            if choice:
-                kept = chosen
-        pieces.append(np.array([lines, _seconds(groups["time"], is_clock), kept]))
-    choice.finish()
-    rows = np.hstack(pieces)
-    lines, times, kept = rows[:, np.isfinite(rows[1])]
-    is_delta = options.kind == "intervals" or (options.kind is None and are_gaps(times))
+    is_delta = options.kind == "intervals"
+
+    def blocks() -> Iterator[Packets]:
+        nonlocal is_clock, is_delta
+        elapsed = 0.0
+        for block, (lines, groups) in enumerate(matches(file, pattern, continued)):
+            is_clock = is_clock or ":" in groups["time"][0].as_py()
+            times = _seconds(groups["time"], is_clock)
+            is_timed = np.abs(times) < 1e15
+            if not is_timed.any():
+                continue
+            times = times[is_timed]
+            if block == 0 and options.kind is None:
+                is_delta = are_gaps(times)
+            if is_delta:
+                times = summed(np.append(elapsed, times))[1:]
+                elapsed = times[-1]
+            yield decode(lines[is_timed], times, groups["rest"].filter(is_timed), air.mtu)
+
+    pieces = [[packets.lines, packets.times, amounts] for packets, amounts in air.counted(blocks())]
+    air.finish()
+    lines, times, amounts = np.hstack([np.empty((3, 0)), *pieces])
     description = f"{name}, a packet a line"
     if is_delta:
-        times = summed(times)
         description = f"{name}, with the time since the packet before"
     elif is_clock:
         times = through_midnight(times)
-    records = Records(lines.astype(np.int64), times, np.ones(len(times)))[kept > 0]
+    records = Records(lines.astype(np.int64), times, amounts)[amounts > 0]
     return Reading(description, [records], is_clock)
 
 
 def _seconds(times: pa.Array, is_clock: bool) -> Floats:
-    if not len(times):
-        return np.zeros(0)
     if is_clock:
         return cells.clock_seconds(times, False)
     return cells.numbers(pc.replace_substring(times, ",", "."), False)

@@ -17,6 +17,7 @@ from analysis.readers.traffic.records import (
     cut_into_packets,
 )
 
+NAME = "ffprobe's output"
 OPTIONS = ("packet_size",)
 
 _TIMES = ("pts_time", "pkt_pts_time", "best_effort_timestamp_time", "dts_time", "pkt_dts_time")

@@ -16,6 +16,7 @@ from analysis.readers.traffic.records import (
     cut_into_packets,
 )
 
+NAME = "iperf3's report"
 OPTIONS = ("packet_size",)
 
 _REPORT = re.compile(

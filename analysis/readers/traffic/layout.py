@@ -9,12 +9,15 @@ import numpy as np
 from analysis.errors import InputError, quoted, suggestion
 from analysis.readers.measurement import Measurement
 from analysis.readers.quantities import SECONDS, time_unit_of
-from analysis.readers.traffic.columns import Column, find_columns, role_of
+from analysis.readers.traffic.columns import Column, role_of
 from analysis.readers.traffic.records import USUAL_PACKET_BYTES, TraceOptions
+from analysis.readers.traffic.row_choice import RowChoice
+from analysis.readers.traffic.spans import Spans, spans_in
 
 KINDS = ("timestamps", "intervals", "counts")
 
 _LARGEST_PACKET_BYTES = 1600
+_ONE_PACKET = "--kind timestamps if each row is one packet"
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,36 @@ class Layout:
     """Of packets that stay as they are."""
     others: tuple[int, ...] = ()
     """The places of further cells that are needed."""
+    interval: float | None = None
+    """The seconds that a row of counts covers, if the table says."""
 
 
-def detect_layout(file: Measurement, options: TraceOptions, is_capture: bool = False) -> Layout:
-    """A capture's packets stay as they are, whatever their size."""
+def detect_layout(
+    file: Measurement, options: TraceOptions, choice: RowChoice, is_capture: bool = False
+) -> Layout:
+    """A capture's packets are not cut as frames are, whatever their size."""
     path = file.path
     head = file.head
-    table = find_columns(path, head, options.kind)
+    table = choice.columns
     first_line = table.first_line
     reader = _Reader(
         path, table.columns, options, "".join(head[: first_line - 1]).lower(), table.names
     )
-    kind, time, amount = reader.kind_and_columns()
+    spans = None
+    if not is_capture:
+        spans = spans_in(table.columns)
+    try:
+        kind, time, amount = reader.kind_and_columns(spans)
+    except InputError:
+        choice.ask_about_the_first_rows()  # a mixture may be why the columns make no sense
+        raise
+    if kind == "timestamps" and options.count_column is None and options.size_column is None:
+        for column in table.columns:
+            if column.counts_packets and column.sample.max() > 1:
+                file.notices.append(
+                    f"{column} is not used; if a row stands for that many packets, pass "
+                    f"--count-column {column.cells[0] + 1}"
+                )
     if is_capture and not options.size_column and kind != "counts":
         packet_size = options.packet_size
     else:
@@ -69,8 +90,21 @@ def detect_layout(file: Measurement, options: TraceOptions, is_capture: bool = F
             f"{path}, line {first_line}: the commas in {time} could mark decimals or "
             "thousands; save it with decimal points and no thousands separators"
         )
+    unit = reader.unit(time)
+    interval = None
+    if spans and spans.width and kind == "counts" and time in (spans.start, spans.end):
+        interval = spans.width * unit
     return Layout(
-        table.separator, first_line, kind, time, reader.unit(time), amount, packet_size, sizes
+        table.separator,
+        first_line,
+        kind,
+        time,
+        unit,
+        amount,
+        packet_size,
+        sizes,
+        choice.places,
+        interval,
     )
 
 
@@ -84,7 +118,7 @@ class _Reader:
     preamble: str
     names: list[str]
 
-    def kind_and_columns(self) -> tuple[str, Column | None, Column | None]:
+    def kind_and_columns(self, spans: Spans | None) -> tuple[str, Column | None, Column | None]:
         options = self.options
         count = self._named("--count-column", options.count_column)
         size = self._named("--size-column", options.size_column)
@@ -94,14 +128,20 @@ class _Reader:
         if kind not in (None, *KINDS):
             raise InputError(f"--kind: unknown kind {quoted(kind)}: {suggestion(str(kind), KINDS)}")
         free = [c for c in self.columns if c is not count and c is not size]
-        time = self._named("--time-column", options.time_column) or self._time(free, kind, count)
+        time = self._named("--time-column", options.time_column)
+        if spans:
+            time = time or spans.start
+            kind = self._kind_of_spans(spans, kind, count or size)
+        time = time or self._time(free, kind, count)
         if time and time in (count, size):
             raise self._ask(f"{time} cannot hold both the times and the amounts", "other columns")
         others = [c for c in self.columns if c is not time and not c.is_clock and c.role != "index"]
         others = [c for c in others if c.role not in ("time", "interval", "label")]
+        if spans:
+            others = [c for c in others if c not in (spans.start, spans.end)]
         kind = kind or self._kind(time, others, size)
         if kind == "counts":
-            return kind, time, count or size or self._only(others, "counts", "--count-column")
+            return kind, time, count or size or self._counts(others)
         if time is None:
             raise self._ask("no column holds times", "--time-column")
         if count:
@@ -219,17 +259,89 @@ class _Reader:
             )
         if time.role == "interval":
             return "intervals"
-        if size or not others or "size" in roles or self.options.packet_size:
+        if size or not others or self.options.packet_size:
             return "timestamps"
+        if "size" in roles:
+            return self._kind_with_sizes(time, others)
         if not time.is_regular and "count" not in roles:
             return "timestamps"
         is_logged = time.is_clock and not (time.sample % 1).any()
+        others = [column for column in others if column.may_be_counts]
+        if not others:
+            raise self._ask(
+                "the times are evenly spaced, as those of counts are, but no column holds counts",
+                "--kind timestamps if each row is one packet",
+            )
         if "count" in roles or (others[0].may_be_amounts and (others[0].name or is_logged)):
             return "counts"
         raise self._ask(
             f"the times are evenly spaced, so {others[0]} could hold counts or packet sizes",
-            "--kind counts or --kind timestamps",
+            f"--kind counts, or {_ONE_PACKET}",
         )
+
+    def _kind_with_sizes(self, time: Column, others: list[Column]) -> str:
+        """Bytes may be those of a packet, or of all the packets of an interval."""
+        counts = [column for column in others if column.counts_packets]
+        if counts and time.is_regular:
+            return "counts"
+        if counts and counts[0].sample.max() > 1:
+            raise self._ask(
+                f"a row may stand for as many packets as {counts[0]} says",
+                f"--kind timestamps --count-column {counts[0].cells[0] + 1} if they came at the "
+                f"row's time, or with {_ONE_PACKET}",
+            )
+        sizes = next(column for column in others if column.role == "size")
+        if time.is_regular and (sizes.sample == 0).any():
+            raise self._ask(
+                f"the times are evenly spaced and {sizes} is sometimes 0, so a row may cover an "
+                "interval",
+                f"--kind counts --size-column {sizes.cells[0] + 1}, or with {_ONE_PACKET}",
+            )
+        return "timestamps"
+
+    def _kind_of_spans(self, spans: Spans, kind: str | None, amount: Column | None) -> str:
+        covers = f"each row covers an interval, by {spans.start} and {spans.end}"
+        counts = [column for column in self.columns if column.counts_packets]
+        if spans.width and counts and not amount and kind not in (None, "counts"):
+            raise self._ask(
+                f"{covers}, so it is not one packet",
+                f"--kind counts --count-column {counts[0].cells[0] + 1}",
+            )
+        if spans.width and (kind or counts or amount):
+            return kind or "counts"
+        if self.options.kind:
+            return self.options.kind
+        if spans.width:
+            raise self._ask(covers, f"--kind counts, or with {_ONE_PACKET}")
+        if counts:
+            raise self._ask(
+                f"{covers}, as a flow's record does, and does not say when its packets came",
+                "a capture of the packets themselves, or with --kind timestamps --count-column "
+                f"{(amount or counts[0]).cells[0] + 1} if they all came at its start",
+            )
+        raise self._ask(covers, _ONE_PACKET)
+
+    def _counts(self, others: list[Column]) -> Column:
+        """The one column that holds the counts. Once they are known to be there, any may."""
+        is_told = self.options.kind == "counts"
+        likely = [column for column in others if column.may_be_counts]
+        if is_told:
+            likely = likely or others
+        named = [column for column in likely if column.counts_packets]
+        if len(named) == 1 and all(c.role == "size" for c in likely if c not in named):
+            likely = named
+        option = "--count-column"
+        if any(column.role == "size" for column in likely):
+            option += " (or --size-column, for bytes)"
+        if not is_told:
+            option += f", or with {_ONE_PACKET}"
+        column = self._only(likely, "counts", option)
+        if not is_told and column.only_grows and len(self.columns) > 1:
+            raise self._ask(
+                f"{column} only grows, as a sequence number or a running total does",
+                f"{_ONE_PACKET}, or with --kind counts if it does hold each interval's own count",
+            )
+        return column
 
     def _named(self, option: str, wanted: str | int | None) -> Column | None:
         if wanted is None:
@@ -247,7 +359,7 @@ class _Reader:
         if len(columns) == 1:
             return columns[0]
         if not columns:
-            raise self._ask(f"no column holds {content}", f"{option}, or another --kind")
+            raise self._ask(f"no column holds {content}", option)
         raise self._ask(f"the {content} could be in {_listed(columns)}", option)
 
     def _ask(self, doubt: str, option: str) -> InputError:

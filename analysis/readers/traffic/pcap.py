@@ -1,35 +1,51 @@
 """pcap and pcapng captures, streamed.
 
-dpkt decodes the headers and the packets. Its own readers are passed over: they give every interface
-of a pcapng file the first one's clock, and do not tell when a file is cut off.
+dpkt decodes the files' headers. Its own readers are passed over: they give every interface of a
+pcapng file the first one's clock, and do not tell when a file is cut off.
 """
 
-import socket
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from analysis.readers.measurement import Measurement
-from analysis.readers.traffic.endpoints import Choice, Ends
-from analysis.readers.traffic.records import Reading, Records, Sizes, TraceOptions, cut_into_packets
-from sim.numeric import Floats
+from analysis.readers.traffic.capture import on_air
+from analysis.readers.traffic.capture.decoding import Decoder
+from analysis.readers.traffic.capture.frames import Frames, numbers_at
+from analysis.readers.traffic.capture.links import link_name
+from analysis.readers.traffic.capture.packets import Packets
+from analysis.readers.traffic.records import Reading, Records, TraceOptions, cut_into_packets
+from sim.numeric import Floats, Ints
 
-OPTIONS = ("host", "port", "direction", "packet_size")
+NAME = "a capture"
+OPTIONS = (*on_air.OPTIONS, "device", "packet_size")
 
 _PCAP = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d")
 _SECTION = b"\n\r\r\n"
 _LARGEST_RECORD = 1 << 27
-# Where the IP header starts, by link type: loopback, raw, and Linux's two "cooked" kinds.
-_IP_OFFSETS = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20}
-_ETHERNET = 1
-_WIFI = 105
-_RADIOTAP = 127
+_RECORD_HEADER = 16
 
-_Packet = tuple[int, int, int, int, int]
-"""Its time in nanoseconds, its length, its link type, and where its bytes start and end."""
+
+@dataclass(frozen=True, eq=False)
+class _Taken:
+    """The whole packets in a block, with times in seconds from the file's first, and the bytes
+    that they took.
+    """
+
+    frames: Frames
+    times: Floats
+    link_types: Ints
+    interfaces: Ints
+    used: int
+
+
+class _DamageError(Exception):
+    """After so many sound packets of a block."""
+
+    def __init__(self, sound: int) -> None:
+        self.sound = sound
 
 
 def recognises(file: Measurement) -> bool:
@@ -38,107 +54,157 @@ def recognises(file: Measurement) -> bool:
 
 
 def read(file: Measurement, options: TraceOptions) -> Reading:
-    frames: _Frames | _Blocks = _Frames()
+    form: _Pcap | _Pcapng = _Pcap()
     if file.start.startswith(_SECTION):
-        frames = _Blocks()
-    seen = Sizes(options.packet_size)
-    return Reading(
-        f"a {frames.name} capture", _records(file, frames, options, seen), is_clock=True, sizes=seen
-    )
+        form = _Pcapng()
+    air = on_air.OnAir(file, options)
+    records = _records(file, form, options, air)
+    return Reading(f"a {form.name} capture", records, is_clock=True, sizes=air.sizes)
 
 
 def _records(
-    file: Measurement, frames: "_Frames | _Blocks", options: TraceOptions, seen: Sizes
+    file: Measurement, form: "_Pcap | _Pcapng", options: TraceOptions, air: on_air.OnAir
 ) -> Iterator[Records]:
-    choice = Choice(file, options)
+    decoder = Decoder(air.mtu)
+    for packets, amounts in air.counted(_packets(file, form, decoder)):
+        if options.packet_size:
+            amounts = amounts * cut_into_packets(packets.sizes, options.packet_size)
+        yield Records(packets.lines, packets.times, amounts)[amounts > 0]
+    if not decoder.undecoded:
+        air.finish()
+        return
+    problem = f"link type {' and '.join(map(link_name, decoder.undecoded))} is not decoded"
+    cure = "choose among them first, with `tshark -r FILE -Y FILTER -w NEW`"
+    air.finish(
+        f"{problem}, so leave out --host, --port and --direction to count all frames, or {cure}"
+    )
+    frames = f"its {decoder.undecoded.total():,} frames"
+    if options.host or options.port is not None:
+        file.notices.append(f"{problem}, so {frames} show no address, and are left out")
+    else:
+        file.notices.append(
+            f"{problem}, so each of {frames} counts, whatever its kind and sender; if need be, "
+            f"{cure}"
+        )
+
+
+def _packets(file: Measurement, form: "_Pcap | _Pcapng", decoder: Decoder) -> Iterator[Packets]:
     rest = b""
     count = 0
-    first = None
     for block in file.blocks():
         data = rest + block
-        packets = list[_Packet]()
         try:
-            rest = data[frames.take(data, packets) :]
-        except Exception:  # dpkt and struct have many errors for bytes that make no sense
+            taken = form.take(data)
+        except _DamageError as damage:
+            count += damage.sound
             raise file.error(
-                f"the capture is damaged after packet {count + len(packets):,}; mend it with "
-                "pcapfix, "
-                f"or keep the part before with `tshark -r FILE -c {count + len(packets)} -w NEW`"
+                f"the capture is damaged after packet {count:,}; mend it with pcapfix, or keep "
+                f"the part before with `tshark -r FILE -c {count} -w NEW`"
             ) from None
-        if not packets:
-            continue
-        if first is None:
-            first = packets[0][0]
-        times = np.array([packet[0] - first for packet in packets], dtype=float) / 1e9
-        sizes = np.array([packet[1] for packet in packets], dtype=float)
-        amounts: Floats = np.ones(len(sizes))
-        if options.packet_size:
-            amounts = cut_into_packets(sizes, options.packet_size)
-        records = Records(count + 1 + np.arange(len(sizes)), times, amounts)
-        count = count + len(sizes)
-        if choice.wants_more:
-            sample = packets[: choice.most_packets]
-            kept = choice.keeps([_ends(link, data[start:end]) for *_, link, start, end in sample])
-            if choice:
-                records = records[kept]
-                sizes = sizes[kept]
-        seen.add(sizes)
-        yield records
+        rest = data[taken.used :]
+        if len(taken.times):
+            lines = count + 1 + np.arange(len(taken.times))
+            count += len(lines)
+            yield decoder.packets(
+                taken.frames, lines, taken.times, taken.link_types, taken.interfaces
+            )
+    if form.untimed:
+        problem = f"{form.untimed:,} packets are in Simple Packet Blocks, which hold no times"
+        if not count:
+            raise file.error(
+                f"its {problem}; capture again with dumpcap or tcpdump, which write them"
+            )
+        file.notices.append(f"{problem}, and are left out")
     if rest:
         file.notices.append(
             f"the capture is cut off after packet {count:,}, and was read up to there"
         )
-    choice.finish()
 
 
-class _Frames:
-    """pcap: a header, and then a record for each packet."""
+class _Pcap:
+    """A header, and then a record for each packet."""
 
     name = "pcap"
-    _layout = None
+    untimed = 0
+    _order = ""
+    _first: int | None = None
 
-    def take(self, data: bytes, packets: list[_Packet]) -> int:
-        """Adds the whole packets in `data`, and returns the bytes that they took."""
+    def take(self, data: bytes) -> _Taken:
+        at = 0
+        if not self._order:
+            if len(data) < 24:
+                return _nothing(0)
+            at = self._read_header(data)
+        # Only the walk from record to record is done one by one.
+        stored_at = struct.Struct(self._order + "8xI").unpack_from
+        found = []
+        last = len(data) - _RECORD_HEADER
+        while at <= last:
+            found.append(at)
+            at += _RECORD_HEADER + stored_at(data, at)[0]
+        if not found:
+            return _nothing(at)
+        starts = np.array(found)
+        seconds, ticks, stored, lengths = (
+            numbers_at(data, starts + offset, 4, self._order) for offset in (0, 4, 8, 12)
+        )
+        is_damaged = (stored > _LARGEST_RECORD) | (lengths == 0) | (ticks * self._tick > 2e9)
+        if is_damaged.any():
+            raise _DamageError(int(is_damaged.argmax()))
+        nanoseconds = seconds * 1_000_000_000 + ticks * self._tick
+        if self._first is None:
+            self._first = int(nanoseconds[0])
+        starts += _RECORD_HEADER
+        is_whole = starts + stored <= len(data)
+        if not is_whole[-1]:
+            at = found[-1]
+        frames = Frames(data, starts, starts + stored, lengths)[is_whole]
+        times = (nanoseconds[is_whole] - self._first) / 1e9
+        zeros = np.zeros_like(frames.starts)
+        return _Taken(frames, times, zeros + self._link, zeros, at)
+
+    def _read_header(self, data: bytes) -> int:
         from dpkt import pcap
 
-        at = 0
-        if self._layout is None:
-            if len(data) < pcap.FileHdr.__hdr_len__:
-                return 0
-            magic = pcap.FileHdr(data[:24]).magic
-            if data[0] == 0xA1:
-                header = pcap.FileHdr(data[:24])
-            else:
-                header = pcap.LEFileHdr(data[:24])
-            self._layout = struct.Struct(pcap.MAGIC_TO_PKT_HDR[magic].__hdr_fmt__)
-            self._tick = 1000  # in nanoseconds
-            if header.magic == pcap.TCPDUMP_MAGIC_NANO:
-                self._tick = 1
-            self._link = header.linktype & 0xFFFF
-            at = header.__hdr_len__
-        unpack = self._layout.unpack_from
-        size = self._layout.size
-        tick = self._tick
-        link = self._link
-        while at + size <= len(data):
-            seconds, ticks, stored, length = unpack(data, at)
-            if stored > _LARGEST_RECORD or not length or ticks * tick > 2e9:
-                raise ValueError
-            end = at + size + stored
-            if end > len(data):
-                break
-            packets.append((seconds * 1_000_000_000 + ticks * tick, length, link, at + size, end))
-            at = end
-        return at
+        if data[0] == 0xA1:
+            self._order = ">"
+            header = pcap.FileHdr(data[:24])
+        else:
+            self._order = "<"
+            header = pcap.LEFileHdr(data[:24])
+        self._tick = 1000  # in nanoseconds
+        if header.magic == pcap.TCPDUMP_MAGIC_NANO:
+            self._tick = 1
+        self._link = header.linktype & 0xFFFF
+        return 24
 
 
-class _Blocks:
-    """pcapng: sections, each with interfaces that have a clock of their own."""
+class _Pcapng:
+    """Sections, each with interfaces that have a clock of their own."""
 
     name = "pcapng"
+    untimed = 0
     _order = "<"
+    _first: int | None = None
 
-    def take(self, data: bytes, packets: list[_Packet]) -> int:
+    def take(self, data: bytes) -> _Taken:
+        times: list[int] = []
+        fields: list[int] = []
+        try:
+            used = self._walk(data, times, fields)
+        except Exception:  # dpkt and struct have many errors for bytes that make no sense
+            raise _DamageError(len(times)) from None
+        if not times:
+            return _nothing(used)
+        if self._first is None:
+            self._first = times[0]
+        first = self._first
+        seconds = np.array([time - first for time in times], dtype=float) / 1e9
+        starts, ends, lengths, link_types, interfaces = np.array(fields).reshape(-1, 5).T.copy()
+        return _Taken(Frames(data, starts, ends, lengths), seconds, link_types, interfaces, used)
+
+    def _walk(self, data: bytes, times: list[int], fields: list[int]) -> int:
+        """Adds each packet's time in nanoseconds, and five more numbers. Returns the bytes used."""
         from dpkt import pcapng
 
         at = 0
@@ -148,9 +214,9 @@ class _Blocks:
                 self._order = ">"
                 if data[at + 8] == 0x4D:
                     self._order = "<"
-                self._interfaces = list[Any]()
+                self._interfaces: list[tuple[int, int, int]] = []
             kind, size = unpack(self._order + "II", data, at)
-            if not 12 <= size <= _LARGEST_RECORD or size % 4 or kind == pcapng.PCAPNG_BT_SPB:
+            if not 12 <= size <= _LARGEST_RECORD or size % 4:
                 raise ValueError
             if at + size > len(data):
                 break
@@ -160,10 +226,14 @@ class _Blocks:
                     layout = "IIIII"
                 interface, high, low, stored, length = unpack(self._order + layout, data, at + 8)
                 link, per_second, offset = self._interfaces[interface]
-                time = (high << 32 | low) * 1_000_000_000 // per_second + offset
-                packets.append((time, length, link, at + 28, at + 28 + stored))
+                if stored > size - 32:
+                    raise ValueError
+                times.append((high << 32 | low) * 1_000_000_000 // per_second + offset)
+                fields += (at + 28, at + 28 + stored, length, link, interface)
             elif kind == pcapng.PCAPNG_BT_IDB:
                 self._interfaces.append(self._interface(data[at : at + size]))
+            elif kind == pcapng.PCAPNG_BT_SPB:
+                self.untimed += 1
             at += size
         return at
 
@@ -186,26 +256,6 @@ class _Blocks:
         return found.linktype, base ** (power & 127), offset * 1_000_000_000
 
 
-def _ends(link: int, frame: bytes) -> Ends:
-    import dpkt
-
-    with suppress(Exception):  # a packet that cannot be taken apart has no ends
-        if link in (_WIFI, _RADIOTAP):
-            if link == _RADIOTAP:
-                frame = frame[int.from_bytes(frame[2:4], "little") :]
-            return frame[10:16].hex(":"), "", frame[4:10].hex(":"), ""
-        if link == _ETHERNET:
-            packet = dpkt.ethernet.Ethernet(frame).data
-        else:
-            frame = frame[_IP_OFFSETS[link] :]
-            if frame[0] >> 4 == 6:
-                packet = dpkt.ip6.IP6(frame)
-            else:
-                packet = dpkt.ip.IP(frame)
-        family = socket.AF_INET6
-        if len(packet.src) == 4:
-            family = socket.AF_INET
-        source, destination = (socket.inet_ntop(family, own) for own in (packet.src, packet.dst))
-        ports = [str(getattr(packet.data, end, "")) for end in ("sport", "dport")]
-        return source, ports[0], destination, ports[1]
-    return "", "", "", ""
+def _nothing(used: int) -> _Taken:
+    none = np.zeros(0, dtype=np.int64)
+    return _Taken(Frames(b"", none, none, none), np.zeros(0), none, none, used)

@@ -35,7 +35,9 @@ class TraceOptions:
     direction : {"from", "to"}, optional
         Keep only the packets from, or to, that host and port. By default, both.
     device : str, optional
-        In an ns-3 trace, the sender as "NODE/DEVICE", or "all".
+        The sender: "NODE/DEVICE" or "NODE" in an ns-3 trace, "FROM/TO" or "NODE" in one of ns-2,
+        an IMSI in ns-3's LTE statistics, or "all". In OMNeT++ it is a vector's number, and in a
+        capture an interface's.
     table : str, optional
         The array or sheet, in a .npz, .mat or .xlsx file that has several.
     start, end : float, optional
@@ -44,6 +46,20 @@ class TraceOptions:
         Where the clock restarts, take the runs as simultaneous.
     trust_times : bool, default False
         Take packets with the same round time to have come at once.
+    flow : str, optional
+        In an ns-2 trace, keep this flow: its number, or its type, such as "cbr". In ns-3's LTE
+        statistics, keep this LCID.
+    keep : tuple of str, optional
+        Count what is otherwise left out: "copies" on other interfaces or hops, Wi-Fi's "retries",
+        "control" frames, "damaged" ones, or the packets that an ns-2 node has "forwarded". With
+        "whole", an offloaded segment is one packet. "all" is all of these.
+    mtu : int, optional
+        In a capture, IP packets of more bytes than this are cut up. The default is 1500.
+    where : tuple of str, optional
+        In a table, keep the rows that meet each "COLUMN=VALUE". VALUE may be several values with
+        commas between them, or "all".
+    gaps : {"zero", "missing"}, optional
+        In counts, whether an interval that has no row had no packets, or was not measured.
     """
 
     kind: str | None = None
@@ -62,6 +78,11 @@ class TraceOptions:
     end: float | None = None
     overlay: bool = False
     trust_times: bool = False
+    flow: str | None = None
+    keep: tuple[str, ...] | None = None
+    mtu: int | None = None
+    where: tuple[str, ...] | None = None
+    gaps: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +109,13 @@ class Sizes:
     total: float = 0.0
     packets: int = 0
 
-    def add(self, sizes: Floats) -> None:
-        known = sizes[(sizes > 0) & (sizes < 1e9)]
-        self.total = self.total + float(known.sum())
-        self.packets = self.packets + len(known)
+    def add(self, sizes: Floats, packets: Floats | None = None) -> None:
+        """Each size is that of one packet, or of so many `packets` together."""
+        if packets is None:
+            packets = np.ones(len(sizes))
+        is_known = (sizes > 0) & (sizes < 1e9)
+        self.total += float(sizes[is_known].sum())
+        self.packets += int(packets[is_known].sum())
 
     @property
     def usual(self) -> int | None:
@@ -106,6 +130,9 @@ class Sizes:
 class Reading:
     """`blocks` hold packets, or if `are_counts` one row an interval. `is_clock` means dates or
     times of day.
+
+    Counts may state their `interval` in seconds, and a `spacing_cure` for one that is too long.
+    If `is_overlaid`, the rows are of several sources that ran at the same time.
     """
 
     description: str
@@ -113,6 +140,10 @@ class Reading:
     is_clock: bool = False
     are_counts: bool = False
     sizes: Sizes = field(default_factory=Sizes)
+    interval: float | None = None
+    gaps_are_zero: bool | None = None
+    is_overlaid: bool = False
+    spacing_cure: str = ""
 
 
 def cut_into_packets(sizes: Floats, packet_size: int) -> Floats:

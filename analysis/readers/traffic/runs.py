@@ -39,7 +39,7 @@ def split_into_runs(blocks: Iterable[Records]) -> Iterator[tuple[bool, Records]]
         kept = end
         if block is not None:
             kept = max(end - 2, start + 1)
-        if kept > start and (is_new or end > 2):
+        if kept > start and (is_new or end > 2 or block is None):
             yield is_new, records[start:kept]
             low = min(low, records.times[start])
             rows = rows + kept - start

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import tee
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +23,21 @@ from analysis.readers.traffic.records import (
     summed,
     through_midnight,
 )
-from sim.numeric import Bools, Floats
+from analysis.readers.traffic.row_choice import RowChoice
+from sim.numeric import Floats
 
-OPTIONS = ("kind", "unit", "time_column", "count_column", "size_column", "packet_size", "day_first")
+NAME = "a table"
+OPTIONS = (
+    "kind",
+    "unit",
+    "time_column",
+    "count_column",
+    "size_column",
+    "packet_size",
+    "day_first",
+    "where",
+    "gaps",
+)
 MAX_ROWS = 50_000_000
 
 _MOST_SKIPPED_SHARE = 0.2
@@ -33,7 +46,7 @@ _KIND_NAMES = {
     "intervals": "inter-arrival times",
     "counts": "counts per interval",
 }
-_Keeps = Callable[[CellBlock], Bools | None]
+_Weigh = Callable[[Iterator[CellBlock]], Iterator[Floats]]
 
 
 def recognises(file: Measurement) -> bool:
@@ -41,39 +54,64 @@ def recognises(file: Measurement) -> bool:
 
 
 def read(file: Measurement, options: TraceOptions) -> Reading:
-    return reading(file, detect_layout(file, options), options, lambda block: None)
+    choice = RowChoice(file, options)
+    choice.watch()
+    return reading(file, detect_layout(file, options, choice), options, choice)
 
 
-def reading(file: Measurement, layout: Layout, options: TraceOptions, keeps: _Keeps) -> Reading:
-    """`keeps` may choose among the rows of each block."""
-    blocks = cell_blocks(file.path, file.texts(), layout, file.notices)
+def _one_each(blocks: Iterator[CellBlock]) -> Iterator[Floats]:
+    return (np.ones(len(block.lines)) for block in blocks)
+
+
+def reading(
+    file: Measurement,
+    layout: Layout,
+    options: TraceOptions,
+    choice: RowChoice,
+    weigh: _Weigh = _one_each,
+) -> Reading:
+    """`weigh` says, a block at a time, how many times each row counts."""
+    if options.gaps and layout.kind != "counts":
+        raise file.error(
+            f"this is read as {_description(layout)}; leave out --gaps, which is for counts"
+        )
+    blocks, to_weigh = tee(cell_blocks(file.path, file.texts(), layout, file.notices))
     sizes = Sizes(layout.packet_size)
+    weighed = zip(blocks, weigh(to_weigh), strict=True)
+    records = _records(file, weighed, layout, options, choice, sizes)
+    gaps_are_zero = None
+    if options.gaps:
+        gaps_are_zero = options.gaps == "zero"
+    return Reading(
+        _description(layout),
+        [records],
+        is_clock=bool(layout.time and layout.time.is_clock),
+        are_counts=layout.kind == "counts",
+        sizes=sizes,
+        interval=layout.interval,
+        gaps_are_zero=gaps_are_zero,
+        is_overlaid=choice.joins_sources,
+    )
 
-    def keeps_and_measures(block: CellBlock) -> Bools | None:
-        kept = keeps(block)
-        if layout.sizes:
-            values = _values(block, layout.sizes, False)
-            if kept is not None:
-                values = values[kept]
-            sizes.add(values)
-        return kept
 
-    records = _records(file.path, blocks, layout, options, file.notices, keeps_and_measures)
-    is_clock = bool(layout.time and layout.time.is_clock)
-    return Reading(_description(layout), [records], is_clock, layout.kind == "counts", sizes)
+def seconds_in(block: CellBlock, layout: Layout, options: TraceOptions) -> Floats:
+    """The block's times as they are written, or 0 if the table has none."""
+    return _values(block, layout.time, bool(options.day_first)) * layout.unit
 
 
 def _records(
-    path: Path,
-    blocks: Iterator[CellBlock],
+    file: Measurement,
+    weighed: Iterator[tuple[CellBlock, Floats]],
     layout: Layout,
     options: TraceOptions,
-    notices: list[str],
-    keeps: _Keeps,
+    choice: RowChoice,
+    sizes: Sizes,
 ) -> Records:
+    path = file.path
+    notices = file.notices
     pieces: list[Floats] = []
     total = 0
-    for block in blocks:
+    for block, weights in weighed:
         total = total + len(block.lines)
         if total > MAX_ROWS:
             raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows; use a part of it")
@@ -82,11 +120,17 @@ def _records(
         else:
             amounts = np.ones(len(block.lines))
         readings = [_values(block, layout.time, order) for order in _orders(block, layout, options)]
-        kept = keeps(block)
-        if kept is None:
-            kept = np.ones(len(amounts), dtype=bool)
-        pieces.append(np.array([block.lines, kept, amounts, readings[0], readings[-1]]))
-    lines, chosen, amounts, *readings = np.concatenate(pieces or [np.empty((5, 0))], axis=1)
+        is_readable = np.isfinite(amounts) & np.isfinite(readings).any(axis=0)
+        is_chosen = choice.keeps(block.columns, is_readable)
+        weights = weights * is_chosen
+        amounts = np.where(is_chosen, amounts, 0)  # a row of another kind need have none
+        if layout.sizes:
+            sizes.add(_values(block, layout.sizes, False)[weights > 0], weights[weights > 0])
+        pieces.append(np.array([block.lines, weights, amounts, readings[0], readings[-1]]))
+    choice.finish()
+    lines, weights, amounts, *readings = np.concatenate(pieces or [np.empty((5, 0))], axis=1)
+    if layout.kind == "intervals" and options.where and not weights.all():
+        notices.append("each time is taken to be that since the row before, be that kept or not")
     times = _either_reading(path, layout, *readings) * layout.unit
     is_read = (amounts >= 0) & (amounts < 1e15) & (np.abs(times) < 1e15)
     if layout.kind == "intervals":
@@ -110,10 +154,10 @@ def _records(
         times = summed(times)
     elif layout.time and layout.time.is_clock:
         times = through_midnight(times)
-    records = Records(lines[is_read].astype(np.int64), times, amounts)
+    records = Records(lines[is_read].astype(np.int64), times, amounts * weights[is_read])
     if not layout.time:
         records = replace(records, times=None)
-    return records[chosen[is_read] > 0]
+    return records[weights[is_read] > 0]
 
 
 def _orders(block: CellBlock, layout: Layout, options: TraceOptions) -> list[bool]:

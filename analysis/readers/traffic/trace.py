@@ -1,17 +1,19 @@
 """Reads a traffic file into the packets of each period.
 
-A format is a module with `recognises(file)`, `read(file, options)` and the `OPTIONS` that it heeds.
-A new one is such a module, and a line in this table.
+A format is a module with `recognises(file)`, `read(file, options)`, its `NAME`, and the `OPTIONS`
+that it heeds. A new one is such a module, and a line in this table.
 """
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
-from analysis.errors import InputError
+from analysis.errors import InputError, quoted, suggestion
 from analysis.readers.archives import MEGABYTE
 from analysis.readers.measurement import Measurement
+from analysis.readers.traffic import left_out
 from analysis.readers.traffic.binning import binned
 from analysis.readers.traffic.records import TraceOptions
 from sim.numeric import Ints
@@ -27,6 +29,9 @@ _FORMATS = [
         "iperf3",
         "ffprobe",
         "ns3",
+        "ns2",
+        "lte",
+        "omnet",
         "wireshark",
         "tcpdump",
         "tshark",
@@ -34,7 +39,8 @@ _FORMATS = [
     )
 ]
 _FOR_ALL = ("table", "start", "end", "overlay", "trust_times")
-_FOR_TABLES = ("kind", "unit", "time_column", "count_column", "size_column")
+_FOR_TABLES = ("kind", "unit", "time_column", "count_column", "size_column", "where")
+_LEAST_MTU = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +76,13 @@ def read_trace(
     Parameters
     ----------
     path : str or path
-        A pcap or pcapng capture; the output of tcpdump, tshark, Wireshark, iperf3, ffprobe or
-        ns-3; or a table of times, intervals or counts. It may be compressed.
+        A pcap or pcapng capture; the output of tcpdump, tshark, Wireshark, iperf3, ffprobe,
+        ns-2, ns-3 or OMNeT++; or a table of times, intervals or counts. It may be compressed.
     period : float
         The length of a period, in seconds.
     options : TraceOptions, optional
-        What the file leaves open, and which packets to keep. By default, all are kept.
+        What the file leaves open, and which packets to keep. By default, each packet that a
+        radio would carry counts once.
 
     Returns
     -------
@@ -94,29 +101,37 @@ def read_trace(
     >>> read_trace("times.txt", 0.01, TraceOptions(unit="ms")).counts[:4].tolist()
     [2, 1, 0, 2]
     """
-    options = options or TraceOptions()
+    options = _checked(options or TraceOptions())
     if not 1e-9 <= period <= 1e7:
         raise InputError(f"--period: {period:g} s is out of range; use 1ns to 100 days")
-    if options.packet_size is not None and not 1 <= options.packet_size <= 1e9:
-        raise InputError(
-            f"--packet-size: {options.packet_size} is out of range; use bytes, as in 1500"
-        )
     file = Measurement(Path(path), MAX_BYTES, options.table)
     given = [
         key for key, value in asdict(options).items() if value is not None and key not in _FOR_ALL
     ]
     own = next(each for each in _FORMATS if each.recognises(file))
-    if own is not _FORMATS[0] and any(
-        key in _FOR_TABLES and key not in own.OPTIONS for key in given
-    ):
-        own = _FORMATS[-1]  # the user has said how to read it
-    for key in (key for key in given if key not in own.OPTIONS):
-        name = own.__name__.rpartition(".")[2]
-        raise file.error(
-            f"this is read as the format {name!r}, which has no use for "
-            f"--{key.replace('_', '-')}; leave it out"
-        )
-    reading = own.read(file, options)
+    as_table = [key for key in given if key in _FOR_TABLES and key not in own.OPTIONS]
+    if own is _FORMATS[0] or not as_table:
+        return _read_as(own, file, period, options, given)
+    # The user has said how to read it, but what is known of the format is then lost.
+    flags = " and ".join(map(_flag, as_table))
+    hint = f"this is {own.NAME}, and is read as such if you leave out {flags}"
+    try:
+        trace = _read_as(_FORMATS[-1], file, period, options, given)
+    except InputError as error:
+        raise InputError(f"{error}. But {hint}") from None
+    trace.notices.append(f"it was read as a plain table, but {hint}")
+    return trace
+
+
+def _read_as(
+    form: ModuleType, file: Measurement, period: float, options: TraceOptions, given: list[str]
+) -> Trace:
+    for key in given:
+        if key not in form.OPTIONS:
+            raise file.error(
+                f"this is read as {form.NAME}, which has no use for {_flag(key)}; leave it out"
+            )
+    reading = form.read(file, options)
     counts = binned(file, reading, period, options)
     if not counts.any():
         raise file.error("the trace holds no packets; check the file and its columns")
@@ -124,3 +139,44 @@ def read_trace(
     if file.container:
         description = f"{file.container} of {description}"
     return Trace(counts, period, description, file.notices, reading.sizes.usual)
+
+
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _checked(options: TraceOptions) -> TraceOptions:
+    """With a number as text, and a lone word as a tuple, where Python's callers may give those."""
+    if options.packet_size is not None and not 1 <= options.packet_size <= 1e9:
+        raise InputError(
+            f"--packet-size: {options.packet_size} is out of range; use bytes, as in 1500"
+        )
+    if options.mtu is not None and not _LEAST_MTU <= options.mtu <= 1e9:
+        raise InputError(f"--mtu: {options.mtu} is out of range; use bytes, as in 1500")
+    if options.gaps not in (None, "zero", "missing"):
+        raise InputError(f"--gaps: write zero or missing, not {quoted(options.gaps)}")
+    keep = [kind.strip().lower() for each in _several(options.keep) for kind in each.split(",")]
+    for kind in keep:
+        if kind not in left_out.KINDS:
+            raise InputError(
+                f"--keep: unknown kind {quoted(kind)}: {suggestion(kind, left_out.KINDS)}"
+            )
+    return replace(
+        options,
+        device=_text(options.device),
+        flow=_text(options.flow),
+        keep=tuple(keep) or None,
+        where=_several(options.where) or None,
+    )
+
+
+def _several(texts: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    if isinstance(texts, str):
+        return (texts,)
+    return tuple(texts or ())
+
+
+def _text(value: str | int | None) -> str | None:
+    if value is None:
+        return None
+    return str(value).strip()

@@ -6,27 +6,25 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from analysis.readers.measurement import Measurement
 from analysis.readers.traffic import table
+from analysis.readers.traffic.capture import on_air, texts
+from analysis.readers.traffic.capture.packet_list import TITLES, packets_in_list
+from analysis.readers.traffic.capture.packets import Packets
 from analysis.readers.traffic.cell_blocks import CellBlock
-from analysis.readers.traffic.columns import Column, Columns, find_columns
-from analysis.readers.traffic.endpoints import Choice
+from analysis.readers.traffic.columns import Column, Columns
 from analysis.readers.traffic.layout import detect_layout
 from analysis.readers.traffic.records import Reading, TraceOptions, are_gaps
-from analysis.readers.traffic.tshark import ports_in
-from sim.numeric import Bools
+from analysis.readers.traffic.row_choice import RowChoice
+from sim.numeric import Floats
 
-OPTIONS = (*table.OPTIONS, "host", "port", "direction")
+NAME = "Wireshark's packet list"
+OPTIONS = (*table.OPTIONS, *on_air.OPTIONS)
 
 _FIELD = r"\b(frame|_ws\.col|ip|ipv6|tcp|udp|wlan|eth)\.[a-zA-Z_]+\b"
 _TITLE = r'(?:^|[,;\t])"?(No\.|Source|Destination|Protocol|Info)"?(?=[,;\t]|$)'
-_ENDS = (
-    r"source( address)?|src|ip(v6)?\.src(_host)?|wlan\.[st]a|eth\.src",
-    r"(source|src).?port|(tcp|udp)\.srcport",
-    r"destination( address)?|dst|ip(v6)?\.dst(_host)?|wlan\.[dr]a|eth\.dst",
-    r"(destination|dst|dest).?port|(tcp|udp)\.dstport",
-    r"info",
-)
 
 
 def recognises(file: Measurement) -> bool:
@@ -39,33 +37,47 @@ def recognises(file: Measurement) -> bool:
 
 
 def read(file: Measurement, options: TraceOptions) -> Reading:
-    found = find_columns(file.path, file.head, options.kind)
-    choice = Choice(file, options)
+    choice = RowChoice(file, options)
+    found = choice.columns
     if options.time_column:
         time = _named(found, str(options.time_column))
     else:
         time = _time(file, found)
     if time and not options.count_column:
         options = _with_time(options, time)
-    layout = detect_layout(file, options, is_capture=True)
+    layout = detect_layout(file, options, choice, is_capture=True)
+    if layout.amount:  # the user has said what a row stands for
+        options = replace(options, keep=(*(options.keep or ()), "whole"))
+    air = on_air.OnAir(file, options)
     names = [name.lower().removeprefix("_ws.col.") for name in found.names]
-    places = [[n for n, name in enumerate(names) if re.fullmatch(kind, name)] for kind in _ENDS]
+    places = {
+        meaning: [place for place, name in enumerate(names) if re.fullmatch(titles, name)]
+        for meaning, titles in TITLES.items()
+    }
 
-    def keeps(block: CellBlock) -> Bools | None:
-        if not choice.wants_more:
-            return None
-        ends = zip(*(_first_filled(block, own, choice.most_packets) for own in places), strict=True)
-        kept = choice.keeps(
-            [(a, p or ports_in(info)[0], b, q or ports_in(info)[1]) for a, p, b, q, info in ends]
-        )
-        if choice:
-            return kept
-        return None
+    def decoded(blocks: Iterator[CellBlock]) -> Iterator[Packets]:
+        elapsed = 0.0
+        for block in blocks:
+            times = np.nan_to_num(table.seconds_in(block, layout, options)).clip(-1e15, 1e15)
+            if layout.kind == "intervals":
+                times = elapsed + np.cumsum(times)
+                elapsed = times.max(initial=elapsed)
+            columns = {
+                meaning: texts.first_filled([block.columns[place] for place in own], len(times))
+                for meaning, own in places.items()
+                if own
+            }
+            yield packets_in_list(block.lines, times, columns, air.mtu)
 
-    layout = replace(layout, others=tuple(place for own in places for place in own))
-    reading = table.reading(file, layout, options, keeps)
-    choice.finish()
-    return replace(reading, description=f"Wireshark's packet list, with {reading.description}")
+    def weigh(blocks: Iterator[CellBlock]) -> Iterator[Floats]:
+        for _, amounts in air.counted(decoded(blocks)):
+            yield amounts
+        air.finish()
+
+    needed = [place for own in places.values() for place in own]
+    layout = replace(layout, others=(*layout.others, *needed))
+    reading = table.reading(file, layout, options, choice, weigh)
+    return replace(reading, description=f"{NAME}, with {reading.description}")
 
 
 def _with_time(options: TraceOptions, time: Column) -> TraceOptions:
@@ -100,9 +112,3 @@ def _time(file: Measurement, found: Columns) -> Column:
         "the column "
         "Time (for tshark, -e frame.time_epoch), or name one with --time-column"
     )
-
-
-def _first_filled(block: CellBlock, places: list[int], most: int | None) -> Iterator[str]:
-    columns = [block.columns[place][:most].to_pylist() for place in places]
-    for cells in zip([""] * len(block.lines[:most]), *columns, strict=True):
-        yield next(filter(None, cells), "").strip()
