@@ -61,10 +61,14 @@ class Band:
     def run(self) -> DelayLog:
         """The delays of all radios' packets. Any that never get out are lost."""
         self.env.run(until=self.end)
-        for radio in self.radios:
-            radio.buffer.give_up()
+        self.give_up()
         pooled = reduce(add, (radio.buffer.logbook.close() for radio in self.radios))
         return replace(pooled, collided=self.access.collided, growing=int(self._is_growing))
+
+    def give_up(self) -> None:
+        """Whatever is still in a buffer is lost."""
+        for radio in self.radios:
+            radio.buffer.give_up()
 
     def _step_periods(self) -> ProcessGenerator:
         scenario = self.scenario
@@ -113,18 +117,22 @@ class Radio:
             self.buffer.logbook.note_sensing(len(readings), len(found), usable)
             yield from band.access.send(self, found, slots - len(readings))
 
+    def view(self, period: int, readings: Readings) -> View:
+        """What it sees as the slot after these readings starts."""
+        buffer, slot = self.buffer, len(readings)
+        now = period * self.band.link.slots + slot
+        buffer.drop_old(now)
+        oldest = buffer.oldest(now)
+        return View(period, slot, self.number, readings, self._previous, buffer.packets, oldest)
+
     def _sense(self) -> ProcessGenerator:
         """Returns the period's readings."""
-        band, buffer = self.band, self.buffer
+        band = self.band
         period = band.period
         picks = band.access.picks(self) if band.link.order == "random" else []
         readings: Readings = ()
-        for slot in range(band.link.channels):
-            now = int(band.env.now)
-            buffer.drop_old(now)
-            queue = buffer.packets, buffer.oldest(now)
-            view = View(period, slot, self.number, readings, self._previous, *queue)
-            channel = self.rule.choose(view, picks)
+        for _ in range(band.link.channels):
+            channel = self.rule.choose(self.view(period, readings), picks)
             if isinstance(channel, simpy.Event):
                 channel = yield channel
             if channel is None:

@@ -55,6 +55,18 @@ class Buffer:
         """The age of the first packet; 0 if there is none."""
         return now - self._entries[0][0] if self._entries else 0
 
+    def made_after(self, slot: int) -> int:
+        """The packets that it holds of those made after that slot."""
+        entries = self._entries
+        if not entries or entries[0][0] > slot:
+            return self.packets
+        young = 0
+        for made_at, packets in reversed(entries):
+            if made_at <= slot:
+                break
+            young += packets
+        return young
+
     def send(self, rate: int, start: int, slots: int) -> None:
         """Up to `rate` parts in each of `slots` slots. A packet leaves with its last part."""
         entries, parts = self._entries, self._parts

@@ -13,6 +13,8 @@ from sim.orders import last_idle_first, pick_at_random
 from sim.policy import Policy
 from sim.scenario import Scenario
 
+_BOOLEANS = bool, np.bool_
+
 
 class Rule(Protocol):
     """One radio's decisions."""
@@ -79,13 +81,13 @@ class ControllerRule:
             raise self._error(f"{_raised(error)}, {_moment(view)}") from error
         if choice is None:
             return None
-        channel = _as_channel(choice)
+        channel = as_integer(choice)
         if channel is None or not 0 <= channel < self._channels:
             raise self._error(
                 f"returned {choice!r:.60} {_moment(view)}: return a channel from 0 to "
                 f"{self._channels - 1}, as an int, or None to send"
             )
-        if any(channel == sensed for sensed, _ in view.readings):
+        if channel in dict(view.readings):
             raise self._error(
                 f"named channel {channel} again {_moment(view)}: return one that is not in "
                 "view.readings, or None to send"
@@ -99,9 +101,9 @@ class ControllerRule:
         return ControllerError(f"the controller {self._name!r} {what}")
 
 
-def _as_channel(choice: object) -> int | None:
-    """True is no channel: whoever returns it probably means "stop"."""
-    if isinstance(choice, bool | np.bool_):
+def as_integer(choice: object) -> int | None:
+    """None if it is not one. Nor is True: whoever returns that probably means "stop"."""
+    if isinstance(choice, _BOOLEANS):
         return None
     try:
         return operator.index(choice)  # type: ignore[arg-type]

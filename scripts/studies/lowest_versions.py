@@ -16,6 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parents[2]
+EXTRAS = ("cluster", "gym")
 SHORT = "--set simulation.periods=5000 --set simulation.replications=2"
 WORKING = (
     "--version",
@@ -52,6 +53,12 @@ with open("capture.pcap", "wb") as file:
     for time in rng.exponential(0.01, 1000).cumsum():
         writer.writepkt(bytes(dpkt.ethernet.Ethernet(data=packet)), 1.7e9 + time)
 """
+CHECK_ENVIRONMENT = """
+from gymnasium.utils.env_checker import check_env
+from sim import Link
+from sim.gym import SensingEnv
+check_env(SensingEnv(Link(3, p_idle=0.5), [1, 0, 2, 1], d_max=1))
+"""
 
 
 def install(folder: Path) -> dict[str, str]:
@@ -60,7 +67,8 @@ def install(folder: Path) -> dict[str, str]:
     subprocess.run([folder / "tools/bin/pip", "install", "--quiet", "uv"], check=True)
     uv, lowest = [folder / "tools/bin/uv", "--quiet"], folder / "lowest"
     subprocess.run([*uv, "venv", "--clear", "--python", sys.executable, lowest], check=True)
-    floors = ["--resolution", "lowest-direct", "-r", ROOT / "pyproject.toml", "--extra", "cluster"]
+    extras = [f"--extra={extra}" for extra in EXTRAS]
+    floors = ["--resolution", "lowest-direct", "-r", ROOT / "pyproject.toml", *extras]
     for wanted in (floors, ["--no-deps", "--reinstall", ROOT]):
         subprocess.run([*uv, "pip", "install", "--python", lowest, *wanted], check=True)
     listed = subprocess.check_output([*uv[:1], "pip", "list", "--python", lowest, "--format=json"])
@@ -71,7 +79,8 @@ def floors_out_of_reach(installed: dict[str, str]) -> list[str]:
     """The requirements whose floor was not the version installed, and so was not tried."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     problems = []
-    for requirement in project["dependencies"] + project["optional-dependencies"]["cluster"]:
+    optional = [each for extra in EXTRAS for each in project["optional-dependencies"][extra]]
+    for requirement in project["dependencies"] + optional:
         name, floor = requirement.split(",")[0].split(">=")
         version = installed[name.replace(".", "-")]
         if not re.fullmatch(re.escape(floor) + r"(\.0)*", version):
@@ -84,6 +93,7 @@ def failed_commands(folder: Path) -> list[str]:
     programs, problems = folder / "lowest/bin", []
     with TemporaryDirectory() as home:
         subprocess.run([programs / "python", "-I", "-c", WRITE_SAMPLES], cwd=home, check=True)
+        subprocess.run([programs / "python", "-I", "-c", CHECK_ENVIRONMENT], cwd=home, check=True)
         for command in (*WORKING, *USAGE_ERRORS):
             done = subprocess.run(
                 [programs / "python", "-I", programs / "dsaq", *shlex.split(command)],
