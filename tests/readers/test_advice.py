@@ -100,6 +100,10 @@ ADVICE = {
         INTERVALS,
         *("", ["--gaps missing"], [count for count in COUNTS if count]),
     ),
+    "intervals without a header": (
+        INTERVALS.partition("\n")[2],
+        *("", ["--kind counts", "--gaps zero"], COUNTS),
+    ),
     "intervals taken for packets": (
         INTERVALS,
         *("--kind timestamps", ["--kind counts --count-column 3", "--gaps zero"], COUNTS),
@@ -148,6 +152,10 @@ ADVICE = {
         "",
         ["--kind timestamps"],
         ONES,
+    ),
+    "a log of measures and one unknown": (
+        evenly("Time,RSSI,Satellites", lambda n: f"-{90 + n % 9},{5 + n % 3}"),
+        *("", ["--kind timestamps"], ONES),
     ),
     "a log of two unknowns": (
         evenly("time,foo,bar", lambda n: f"{n % 3},{n % 5}"),
@@ -211,6 +219,10 @@ ADVICE = {
     "ns-2 as a table": (
         AODV_RELAY,
         *("--time-column 2", ["no --time-column 2", "--device <0>"], COUNTS),
+    ),
+    "ns-2's file for its animator": (
+        lines(lambda n, t: [f"{event} -t {t} -s 0 -d 1 -p cbr -e 210" for event in "+-hr"]),
+        *("", ["--where 1=+"], COUNTS),
     ),
     "ns-3's devices": (simulated.lines(simulated.ns3_hops), "", ["--device all"], COUNTS),
     "LTE's users": (simulated.pdcp(), "", ["--device 1"], COUNTS),

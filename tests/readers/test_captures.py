@@ -151,6 +151,10 @@ TEXTS = {
         ),
         *(2, {"port": 46000}),
     ),
+    "Wireshark's list, retyped": (
+        text_of("{t}, {A}, {B}, TCP, 5858, 1 > 2 Len=5800", header=LIST.upper().replace(",", ", ")),
+        *(4, {}),
+    ),
     "Wireshark's offload": (
         text_of("{t},{A},{B},TLSv1.3,5858,Application Data", header=LIST),
         *(4, {}),

@@ -88,6 +88,19 @@ def test_in_lte_statistics_a_gap_is_a_zero(trace_of):
     assert trace_of(content, device=2, flow=4).counts.sum() == 10
 
 
+def test_lte_statistics_of_two_runs_are_not_added_up(trace_of):
+    once = trace_of(simulated.pdcp(), 0.01, device=2)
+    twice = trace_of(simulated.pdcp() * 2, 0.01, device=2)
+    assert twice.counts.tolist() == once.counts.tolist() * 2
+    assert "2 runs are joined" in twice.notices[-1]
+
+
+def test_lte_statistics_that_a_spreadsheet_has_saved(trace_of):
+    rows = [row.split("\t") for row in simulated.pdcp().splitlines()]
+    content = "".join(",".join(f'"{cell}"' for cell in row[:8]) + "\r\n" for row in rows)
+    assert trace_of(content, device=1).counts.tolist() == COUNTS
+
+
 @pytest.mark.parametrize("columns", ["ETV", "TV"])
 def test_one_vector_of_omnet_is_read(trace_of, columns):
     content = simulated.vectors(columns)

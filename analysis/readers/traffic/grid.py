@@ -28,7 +28,7 @@ def bin_counts(
         sums = np.bincount(place, records.packets).astype(float)
         records = Records(records.lines[first], times, sums)
     else:
-        records = _end_to_end(records, notices)
+        records = _end_to_end(records, reading.interval, notices)
     assert records.times is not None
     refuse_stray(path, records.times, records.lines)
     order = np.argsort(records.times, kind="stable")
@@ -83,7 +83,7 @@ def bin_counts(
     return periods[is_whole], np.bincount(period_of, records.packets[order])[is_whole]
 
 
-def _end_to_end(records: Records, notices: list[str]) -> Records:
+def _end_to_end(records: Records, interval: float | None, notices: list[str]) -> Records:
     """Each run of counts starts one interval after the last."""
     assert records.times is not None
     pieces = list(split_into_runs([records]))
@@ -96,8 +96,11 @@ def _end_to_end(records: Records, notices: list[str]) -> Records:
     if not starts:
         return records
     steps = np.diff(records.times, prepend=0)
-    steps[starts] = np.median(steps[1:])
-    notices.append(f"the clock restarts, so {len(starts) + 1:,} runs are joined end to end")
+    steps[starts] = interval or np.median(steps[1:])
+    notices.append(
+        f"the clock restarts, so {len(starts) + 1:,} runs are joined end to end; if they ran at "
+        "the same time, pass --overlay"
+    )
     return Records(records.lines, np.cumsum(steps), records.packets)
 
 

@@ -336,6 +336,12 @@ class _Reader:
         if not is_told:
             option += f", or with {_ONE_PACKET}"
         column = self._only(likely, "counts", option)
+        is_a_log = any(each.role in ("measure", "label") for each in self.columns)
+        if not is_told and is_a_log and not column.role:
+            raise self._ask(
+                f"the times are evenly spaced, so {column} could hold counts",
+                f"--count-column {column.cells[0] + 1}, or with {_ONE_PACKET}",
+            )
         if not is_told and column.only_grows and len(self.columns) > 1:
             raise self._ask(
                 f"{column} only grows, as a sequence number or a running total does",

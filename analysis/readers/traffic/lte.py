@@ -6,16 +6,18 @@ Those of PDCP and RLC have a row for each bearer and epoch in which anything was
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from analysis.readers.measurement import Measurement
 from analysis.readers.traffic import table
 from analysis.readers.traffic.layout import detect_layout
-from analysis.readers.traffic.records import Reading, TraceOptions
+from analysis.readers.traffic.records import Reading, Records, TraceOptions
 from analysis.readers.traffic.row_choice import RowChoice
 
 NAME = "ns-3's LTE statistics"
 OPTIONS = ("device", "flow", "count_column", "size_column", "packet_size", "where", "gaps")
 
-_BEARERS = r"\W*start\W+end\W+CellId\W+IMSI\W+RNTI\W+LCID\W+nTxPDUs\b"
+_BEARERS = r"(?=.*\bstart\b)(?=.*\bend\b)(?=.*\bIMSI\b)(?=.*\bLCID\b).*\bnTxPDUs\b"
 _LOWER_LAYERS = r"\W*time\W+cellId\W+IMSI\W+(frame|RNTI)\b"
 
 
@@ -38,14 +40,13 @@ def read(file: Measurement, options: TraceOptions) -> Reading:
     options = replace(
         options,
         kind="counts",
-        time_column="start",
         unit="s",
         where=tuple(where),
         gaps=options.gaps or "zero",
     )
     choice = RowChoice(file, options, own_options={"imsi": "--device", "lcid": "--flow"})
     choice.watch({"imsi": "ask", "lcid": "tell"})
-    layout = detect_layout(file, options, choice)
+    layout = detect_layout(file, options, choice)  # which takes the times from `start`
     reading = table.reading(file, layout, options, choice)
     if "rlc" in file.path.name.lower():
         file.notices.append(
@@ -55,9 +56,17 @@ def read(file: Measurement, options: TraceOptions) -> Reading:
     return replace(
         reading,
         description=f"{NAME}, with {reading.description}",
-        is_overlaid=True,
+        blocks=[_by_epoch(records) for records in reading.blocks],
         spacing_cure="or run ns-3 with a shorter RadioBearerStatsCalculator::EpochDuration",
     )
+
+
+def _by_epoch(records: Records) -> Records:
+    """The rows of one epoch follow each other, one for each bearer."""
+    if records.times is None or not len(records.times):
+        return records
+    firsts = np.flatnonzero(np.diff(records.times, prepend=np.nan) != 0)
+    return replace(records[firsts], packets=np.add.reduceat(records.packets, firsts))
 
 
 def _lower_layer(file: Measurement, options: TraceOptions) -> Reading:

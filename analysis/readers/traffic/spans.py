@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,6 +35,13 @@ def spans_in(columns: list[Column]) -> Spans | None:
                 widths = end.sample - start.sample
                 if np.mean(widths >= 0) >= _LEAST_SHARE and widths.any():
                     return Spans(start, end, _grid_width(start, widths))
+    # Whatever their names, two neighbours give themselves away by marking out a grid.
+    for start, end in pairwise(columns):
+        is_pair = start.is_clock == end.is_clock and len(start.sample) == len(end.sample) > 7
+        if is_pair and start.is_ordered and {start.role, end.role} <= {"", "time"}:
+            width = _grid_width(start, end.sample - start.sample)
+            if width and np.isin(end.sample, start.sample).any():
+                return Spans(start, end, width)
     # A packet has a duration too, but no number of packets.
     durations = _named(columns, _DURATION)
     starts = [c for c in timed or _named(columns, _START) if c not in durations]

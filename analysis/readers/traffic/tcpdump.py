@@ -73,7 +73,9 @@ def _decode(lines: Ints, times: Floats, rests: pa.Array, mtu: int) -> Packets:
     is_v6 = texts.has(rests, r"\b(IP6|IPv6) ")
     pieces = pieces_of_payload(payload, mtu, is_v6, is_tcp, texts.has(told, "TS val"))
 
-    unchecked = pc.replace_substring_regex(told, r"cksum 0x\w+ \([^)]*\)|\[[^\]]*sum [^\]]*\]", "")
+    unchecked = pc.replace_substring_regex(
+        told, r"cksum 0x\w+ \([^)]*\)|\[[^\]]*sum [^\]]*\]|\s", ""
+    )
     said = text_keys(texts.first_filled([unchecked, texts.group(rests, _ARP)], len(told)))
     content = key_of(ends.source, ends.destination, ends.source_port, identity, said) * (said != 0)
     interface = texts.group(rests, rf"^ *(?P<interface>{_INTERFACE})")

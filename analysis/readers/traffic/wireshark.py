@@ -24,12 +24,14 @@ NAME = "Wireshark's packet list"
 OPTIONS = (*table.OPTIONS, *on_air.OPTIONS)
 
 _FIELD = r"\b(frame|_ws\.col|ip|ipv6|tcp|udp|wlan|eth)\.[a-zA-Z_]+\b"
-_TITLE = r'(?:^|[,;\t])"?(No\.|Source|Destination|Protocol|Info)"?(?=[,;\t]|$)'
+_TITLE = r'(?:^|[,;\t])[ "]*(No\.|Source|Destination|Protocol|Info)[ "]*(?=[,;\t]|$)'
 
 
 def recognises(file: Measurement) -> bool:
     def is_header(line: str) -> bool:
         titles = set(re.findall(_TITLE, line.strip()))
+        if len(set(re.findall(_TITLE, line.strip(), re.IGNORECASE))) > 3:
+            return True
         is_field = re.match(rf'"?{_FIELD}', line) is not None
         return is_field or len(titles) > 1 or (titles == {"No."} and '"Time"' in line)
 

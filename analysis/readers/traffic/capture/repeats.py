@@ -6,6 +6,9 @@ import numpy as np
 
 from sim.numeric import Bools, Floats, Ints
 
+_MOST_HELD = 1 << 16
+"""Packets remembered from earlier blocks, so that a fast link takes no longer to read."""
+
 
 class Repeats:
     """Whether the same key came within `window` seconds before."""
@@ -70,7 +73,7 @@ class Copies:
         now = float(times[-1])
         self._followed = {
             content: originals
-            for content, originals in self._followed.items()
+            for content, originals in list(self._followed.items())[-_MOST_HELD:]
             if abs(now - originals.times[-1]) <= 2 * self._window
         }
         return is_copy[held:]
@@ -102,4 +105,6 @@ class Copies:
 
 def _is_recent(times: Floats, window: float) -> Bools:
     """Twice the window, since a capture of several interfaces is a little out of order."""
-    return np.abs(times - times[-1:]) <= 2 * window
+    is_recent = np.abs(times - times[-1:]) <= 2 * window
+    is_recent[:-_MOST_HELD] = False
+    return is_recent

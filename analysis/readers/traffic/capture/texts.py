@@ -36,4 +36,4 @@ def first_filled(columns: list[pa.Array], rows: int) -> pa.Array:
     filled = pa.repeat("", rows)
     for column in columns:
         filled = pc.if_else(pc.equal(filled, ""), pc.utf8_trim_whitespace(column), filled)
-    return filled
+    return pc.replace_substring(filled, "\N{NO-BREAK SPACE}", " ")
