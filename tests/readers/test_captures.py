@@ -163,8 +163,9 @@ TEXTS = {
 
 
 @pytest.mark.parametrize("name", TEXTS)
-def test_the_same_kinds_are_told_in_a_tools_text(trace_of, name):
+def test_the_same_kinds_are_told_in_a_tools_text(trace_of, name, monkeypatch):
     content, packets, options = TEXTS[name]
+    monkeypatch.setattr("analysis.readers.archives._BLOCK", 300)
     assert trace_of(content, **options).counts.tolist() == [packets] * BEATS
 
 

@@ -6,13 +6,17 @@ from contextlib import suppress
 
 import captures
 import pytest
+import simulated
+import test_advice
 import test_band_advice
 import test_band_formats
 import test_band_times
+import test_captures
 import test_config
 import test_spectrum
 import test_trace_formats
 import test_traces
+import wire
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -174,6 +178,66 @@ def with_other_bytes(draw, content):
 def test_named_formats(saved, content, options, period):
     with suppress(InputError):
         assert read_trace(saved(content), period, TraceOptions(**options)).counts.sum() > 0
+
+
+FRAMES = [
+    *(case.content[:6000] for case in wire.CASES.values()),
+    *(wire.conversation(name)[:1500] for name in wire.LINKS),
+]
+CHOICES = st.fixed_dictionaries(
+    {},
+    optional={
+        "host": st.sampled_from([wire.A, wire.A6, wire.MAC_A]),
+        "port": st.just(46000),
+        "keep": st.sampled_from(["all", "control", "copies"]),
+        "mtu": st.just(128),
+    },
+)
+
+
+@st.composite
+def with_other_headers(draw, content):
+    """Most changes fall in the first frames, whose headers are then decoded."""
+    content = bytearray(content)
+    for _ in range(draw(st.integers(1, 8))):
+        content[draw(st.integers(32, min(len(content) - 1, 300)))] = draw(st.integers(0, 255))
+    return bytes(content)
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(
+    st.sampled_from(FRAMES).flatmap(with_other_headers)
+    | damaged([start_of(text) for text, *_ in test_captures.TEXTS.values()]),
+    CHOICES,
+)
+def test_frames_of_every_link(saved, content, options):
+    with suppress(InputError):
+        counts = read_trace(saved(content), 1, TraceOptions(**options)).counts
+        assert counts.min() >= 0 and counts.sum() > 0
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(
+    damaged(["".join(text.splitlines(keepends=True)[:30]) for text in simulated.ALL]),
+    st.sampled_from([None, "0", "1", "4", "all"]),
+    st.sampled_from([{}, {}, {}, {"flow": "cbr"}, {"keep": "all"}, {"packet_size": 100}]),
+)
+def test_simulators_traces(saved, content, device, options):
+    with suppress(InputError):
+        counts = read_trace(saved(content), 0.02, TraceOptions(device=device, **options)).counts
+        assert counts.min() >= 0 and counts.sum() > 0
+
+
+@given(
+    damaged([start_of(text) for text, *_ in test_advice.ADVICE.values() if isinstance(text, str)]),
+    st.sampled_from([None, None, "2=3", "1=all", "node=3,4", ("2=all", "3=tx")]),
+    st.sampled_from([None, None, "zero", "missing"]),
+    st.sampled_from([None, None, "counts", "timestamps"]),
+)
+def test_tables_of_several_kinds_of_row(saved, content, where, gaps, kind):
+    with suppress(InputError):
+        counts = read_trace(saved(content), 0.02, TraceOptions(kind, where=where, gaps=gaps)).counts
+        assert counts.min() >= 0 and counts.sum() > 0
 
 
 @given(st.sampled_from(list(test_trace_formats.LONE)), st.data())

@@ -67,9 +67,6 @@ def _decode(lines: Ints, times: Floats, rests: pa.Array, mtu: int) -> Packets:
     may_be_head = ~is_tcp & ~(payload < LEAST_FRAGMENTED_BYTES)
     ends = _ends(sources, destinations, told, identity, is_later, may_be_head)
 
-    # The first fragment shows the length of the whole datagram, as an offloaded one does.
-    assert ends.datagram is not None
-    is_whole = ~np.isin(ends.datagram, ends.datagram[is_later]) & ~texts.has(rests, _RADIO)
     is_v6 = texts.has(rests, r"\b(IP6|IPv6) ")
     pieces = pieces_of_payload(payload, mtu, is_v6, is_tcp, texts.has(told, "TS val"))
 
@@ -87,11 +84,12 @@ def _decode(lines: Ints, times: Floats, rests: pa.Array, mtu: int) -> Packets:
         times,
         np.zeros(len(lines)),
         {"ip": ends},
-        np.where(is_whole, pieces, 1),
+        np.where(texts.has(rests, _RADIO), 1, pieces),
         np.zeros(len(lines)),
         content=content,
         place=place,
         head_lies="backward",
+        heads_look_whole=True,
     )
     if texts.has(rests, _OF_WIFI).any():
         return _with_wifi(packets, rests)

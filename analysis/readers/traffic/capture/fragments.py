@@ -14,6 +14,7 @@ _HEADS_KEPT = 20_000
 def with_ports(blocks: Iterable[Packets]) -> Iterator[Packets]:
     """The same blocks, filled in. A head may come after its fragments, even in the next block."""
     earlier: dict[str, pd.DataFrame] = {}
+    previous = None
     for packets, following in pairwise(chain(blocks, [None])):
         assert packets is not None
         for layer, ends in packets.layers.items():
@@ -22,7 +23,19 @@ def with_ports(blocks: Iterable[Packets]) -> Iterator[Packets]:
             heads = pd.concat([earlier.get(layer), _heads(packets, layer)])
             earlier[layer] = heads.tail(_HEADS_KEPT)
             _fill_in(packets, layer, pd.concat([heads, _heads(following, layer)]))
+        if packets.heads_look_whole:
+            _leave_heads_uncut(packets, [previous, packets, following])
         yield packets
+        previous = packets
+
+
+def _leave_heads_uncut(packets: Packets, near: list[Packets | None]) -> None:
+    """If the other fragments of a datagram are there, they count for themselves."""
+    datagram = packets.layers["ip"].datagram
+    for ends in (block.layers["ip"] for block in near if block):
+        assert datagram is not None and ends.datagram is not None and ends.is_head is not None
+        tails = ends.datagram[(ends.datagram != 0) & ~ends.is_head]
+        packets.pieces[np.isin(datagram, tails)] = 1
 
 
 def _heads(packets: Packets | None, layer: str) -> pd.DataFrame | None:

@@ -83,6 +83,8 @@ class Packets:
         Whether it leaves the machine.
     head_lies : {"nearest", "backward", "forward"}
         Where to look first for the head of a fragment's datagram.
+    heads_look_whole : bool
+        Whether a head shows the length of its whole datagram, as an offloaded packet does.
     """
 
     lines: Ints
@@ -103,6 +105,7 @@ class Packets:
     translated: Ints | None = None
     is_outgoing: Bools | None = None
     head_lies: str = "nearest"
+    heads_look_whole: bool = False
 
 
 def key_of(*columns: np.ndarray) -> Ints:
