@@ -1,6 +1,6 @@
 """The ways in which the radios of the SimPy model share a band. Each is one small class."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
@@ -79,10 +79,12 @@ class Parallel(Access):
         self._own_shuffles = [band.scenario.stream("order", radio) for radio in radios]
         self._errors = [band.scenario.stream("errors", radio) for radio in radios]
         self._luck: list[list[float]] = []
-        self._senders: Counter[int] = Counter()
+        self._senders: defaultdict[int, dict[int, int]] = defaultdict(dict)
+        """For each slot of the period, how many radios send on each channel that any does."""
 
     def admit(self, period: int) -> Collection[int]:
         self._luck = [rng.random(self.band.link.channels).tolist() for rng in self._errors]
+        self._senders.clear()
         return range(self.band.link.radios)
 
     def picks(self, radio: "Radio") -> list[float]:
@@ -90,33 +92,35 @@ class Parallel(Access):
 
     def sense(self, radio: "Radio", channel: int) -> ProcessGenerator:
         band = self.band
-        yield band.env.timeout(_INTO_THE_SLOT)
-        luck = self._luck[radio.number][channel]
-        if band.is_idle[channel] and not self._senders[channel]:
-            reads_idle = luck >= band.link.sensing.false_alarm
-        else:
-            reads_idle = luck < band.link.sensing.missed_detection
-        yield band.env.timeout(1 - _INTO_THE_SLOT)
-        return reads_idle
+        # When the slot is over, so may the period be.
+        is_idle, luck = band.is_idle[channel], self._luck[radio.number][channel]
+        senders = self._senders[int(band.env.now)]
+        yield band.env.timeout(1)
+        if is_idle and channel not in senders:
+            return luck >= band.link.sensing.false_alarm
+        return luck < band.link.sensing.missed_detection
 
     def send(self, radio: "Radio", channels: list[int], slots: int) -> ProcessGenerator:
-        band = self.band
+        band, buffer, wait = self.band, radio.buffer, self.band.env.timeout
         start = int(band.env.now)
         idle = [channel for channel in channels if band.is_idle[channel]]
         for now in range(start, start + slots):
-            radio.buffer.drop_old(now)
-            if not radio.buffer.packets:
-                yield band.env.timeout(1)
-                continue
-            if band.is_measuring:  # a collision is counted once, by the second to send
-                self.collided += sum(self._senders[channel] == 1 for channel in idle)
-            self._senders.update(idle)
-            yield band.env.timeout(_INTO_THE_SLOT)
-            clear = sum(self._senders[channel] == 1 for channel in idle)
-            radio.buffer.send(clear * band.rate, now, 1)
-            yield band.env.timeout(0.5)
-            self._senders.subtract(idle)
-            yield band.env.timeout(0.5 - _INTO_THE_SLOT)
+            buffer.drop_old(now)
+            if not (idle and buffer.packets):
+                if idle and band.scenario.timing == "spread":  # packets may yet join
+                    yield wait(1)
+                    continue
+                yield wait(start + slots - now)
+                return
+            senders = self._senders[now]
+            for channel in idle:
+                senders[channel] = senders.get(channel, 0) + 1
+                if senders[channel] == 2 and band.is_measuring:  # once, by the second to send
+                    self.collided += 1
+            yield wait(_INTO_THE_SLOT)
+            clear = [senders[channel] for channel in idle].count(1)
+            buffer.send(clear * band.rate, now, 1)
+            yield wait(1 - _INTO_THE_SLOT)
 
 
 WAYS_OF_ACCESS: dict[str, type[Access]] = {

@@ -14,6 +14,7 @@ from sim.policy import Policy
 from sim.scenario import Scenario
 
 _BOOLEANS = bool, np.bool_
+_READS_IDLE = operator.itemgetter(1)  # quicker than a generator, at each slot
 
 
 class Rule(Protocol):
@@ -45,7 +46,7 @@ class MatrixRule:
 
     def choose(self, view: View, picks: list[float]) -> int | None:
         sensed = len(view.readings)
-        idle = sum(reads_idle for _, reads_idle in view.readings)
+        idle = sum(map(_READS_IDLE, view.readings))
         if self._stops[sensed][idle]:
             return None
         if picks:
