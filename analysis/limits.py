@@ -15,6 +15,8 @@ QUICK_LOWER_BOUND_WORK = 1e6
 """Within a policy search, where the bound must be far quicker than a solution."""
 SAMPLED_READINGS = 2e8
 """Of channels, for the mean service of a link that can only be simulated."""
+SAMPLED_RADIO_SLOTS = 2e7
+"""For the same, with several radios."""
 
 # The policy searches. Their docstrings quote these.
 LOCAL_SEARCH_SECONDS = 30
@@ -22,6 +24,8 @@ ENUMERATION_SECONDS = 300
 """A search that cannot stop early is refused past this."""
 LOWEST_TAIL_LEAST_TRIES = 250
 LOWEST_TAIL_TRIES_PER_NODE = 5
+SIMULATED_SEARCH_SECONDS = 50
+"""For `lowest_tail`, where only simulation can judge."""
 PROBE_SECONDS = 0.5
 """For a run's look at whether `lowest_tail` would do better."""
 PROBE_TRIES = 60

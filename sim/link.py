@@ -253,14 +253,14 @@ class Link:
         """The same link without `drop_after`: the nearest one that theory can do."""
         if not self.drop_after:
             return self
-        return self._with(drop_after=None)
+        return self.with_keys(drop_after=None)
 
     @cached_property
     def alone(self) -> "Link":
         """The same link with one radio."""
         if self.radios == 1:
             return self
-        return self._with(radios=1)
+        return self.with_keys(radios=1)
 
     @cached_property
     def nearest_with_exponent(self) -> "Link":
@@ -272,7 +272,7 @@ class Link:
             return link
         if link.can_collide or math.gcd(cycle_length(link.spectrum.transition), link.radios) > 1:
             return link.alone
-        return link._with(access="turns")
+        return link.with_keys(access="turns")
 
     @property
     def can_collide(self) -> bool:
@@ -387,7 +387,8 @@ class Link:
                 "transition",
             )
 
-    def _with(self, **changes: Any) -> "Link":
+    def with_keys(self, **changes: Any) -> "Link":
+        """The same link, but for the given keyword arguments of `Link`."""
         return Link(**self.arguments() | changes)
 
     def _check_steady_turns(self, transition: Floats, name: str) -> None:

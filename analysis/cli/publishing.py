@@ -60,7 +60,9 @@ def figure(
     y: Annotated[
         str,
         typer.Option(
-            "--y", metavar="WHAT", help="For sweep_curves: late, mean, jitter, lost or carried."
+            "--y",
+            metavar="WHAT",
+            help="For sweep_curves: late, mean, jitter, lost, carried or collided.",
         ),
     ] = "late",
     labels: _Labels = None,

@@ -7,6 +7,7 @@ import pandas as pd
 from loky import cpu_count
 
 from analysis.cli import terminal
+from analysis.config.load import highest_throughput
 from analysis.config.plan import Plan
 from analysis.experiment.alternatives import foreseen_troubles
 from analysis.experiment.description import described_radio
@@ -16,9 +17,8 @@ from analysis.experiment.tables import policies_table
 from analysis.methods import METHODS
 from analysis.methods.job import Job, RatedPolicy
 from analysis.methods.ld import exponential_estimate
-from analysis.methods.rating import rate, why_no_exponent
+from analysis.methods.rating import why_no_exponent
 from analysis.methods.simulation import Simulation
-from analysis.optimize import throughput
 from analysis.results import Results
 from analysis.wording import answer, doubts, notes, phrases, radio, solved, tables
 from analysis.wording.selection import value_text
@@ -103,7 +103,7 @@ def _ld_cell(rated: RatedPolicy, d: float) -> str:
 
 
 def _matrix_lines(rated: RatedPolicy) -> list[str]:
-    policy = rated.policy
+    policy = rated.matrix_policy
     if policy.channels > _MOST_MATRIX_CHANNELS:
         return [
             f"thresholds {list(policy.thresholds)}" if policy.thresholds else "too large to print"
@@ -132,7 +132,7 @@ def show_results(results: Results) -> None:
 def show_solutions(plan: Plan, rows: pd.DataFrame, target: float) -> None:
     """The answer and the table of `solve`, from the rows of `sizing.answers.solutions`."""
     point = plan.points[0]
-    facts = described_radio(plan, 0, rate(point, throughput(point.link)).mean_service)
+    facts = described_radio(plan, 0, highest_throughput(point.link))
     _show_radio(facts, " as the config has it")
     lines = solved.answer(rows, target, plan.period, facts)
     terminal.show_list(solved.title(rows["key"].iloc[0], target), lines)

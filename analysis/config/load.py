@@ -10,7 +10,9 @@ from sim import Link, ModelError
 
 @lru_cache(maxsize=256)
 def highest_throughput(link: Link) -> float:
-    """E S under the policy `throughput`, in packets a period. On some links it takes a search."""
+    """E S of one radio alone under `throughput`, in packets a period. It may take a search."""
+    if link.radios > 1:
+        return highest_throughput(link.alone)
     return mean_service(link, throughput(link))
 
 
@@ -22,7 +24,7 @@ def load_of(mean_arrivals: float, carried: float) -> float:
 
 
 def scale_for(load: float, link: Link, mean_arrivals: float) -> float:
-    """The factor that brings traffic of `mean_arrivals` packets a period to this offered `load`."""
+    """The factor that brings `mean_arrivals` packets a period at each radio to this `load`."""
     carried = highest_throughput(link)
     if not carried:
         raise ModelError(
@@ -30,4 +32,4 @@ def scale_for(load: float, link: Link, mean_arrivals: float) -> float:
             "channel and a slot to send in, or use scale in place of load",
             "load",
         )
-    return load * carried / mean_arrivals
+    return load * carried / (link.radios * mean_arrivals)

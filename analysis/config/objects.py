@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis.config.array_trace import ArrayTrace, is_array
 from analysis.readers.tree import MAX_DEPTH, key_name
-from sim import Arrivals, Link, Policy, Regimes, Sensing
+from sim import Arrivals, Controller, Link, Policy, Regimes, Sensing
 
 
 def as_keys(value: Any, key: object = "", depth: int = 0) -> Any:
@@ -38,10 +38,14 @@ def _is_trace_key(key: object, depth: int) -> bool:
 def _entry(entry: Any) -> Any:
     if isinstance(entry, Policy):
         return {"matrix": entry.rows}
+    if isinstance(entry, Controller):
+        return {"name": entry.name, "controller": entry.make}
     if callable(entry):
         return {"search": entry}
     if not isinstance(entry, Mapping):
         return entry
+    if isinstance(entry.get("controller"), Controller):
+        return {**entry, "controller": entry["controller"].make}
     given = {key: value for key, value in entry.items() if isinstance(value, Policy)}
     others = {key: value for key, value in entry.items() if key not in given}
     if len(given) == 1:

@@ -52,6 +52,11 @@ class Plan:
         return [system.point for system in self.systems]
 
     @property
+    def controllers(self) -> list[str]:
+        """The names of the policies that are a user's controller."""
+        return [name for name, source in self.policies.items() if source.controller]
+
+    @property
     def word_keys(self) -> list[str]:
         """The swept keys whose values are not plain numbers."""
         return [key for key, value in self.points[0].values.items() if isinstance(value, str)]
@@ -180,6 +185,7 @@ def searches_by_theta(policies: dict[str, PolicySource]) -> list[str]:
         for name, source in policies.items()
         if hasattr(source.search, "traits")
         and source.search is not throughput
+        and not source.controller
         and not source.minimises_tail
     ]
 

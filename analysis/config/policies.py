@@ -1,22 +1,26 @@
-"""The policies that a config lists: each is given, or found by a search."""
+"""The policies that a config lists: each is given, found by a search, or a controller."""
 
 import re
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
+from analysis import limits
 from analysis.config.document import Document
 from analysis.config.schema import OwnPolicy
 from analysis.config.sweep import where
 from analysis.config.system import delay_in_periods
 from analysis.errors import InputError, quoted, suggestion
 from analysis.methods.job import Point
-from analysis.methods.outcome import Remark, out_of_reach
-from analysis.optimize import SEARCHES, optimal
+from analysis.methods.outcome import Remark, out_of_reach, remark
+from analysis.optimize import SEARCHES, lowest_tail, optimal, optimal_independent, simulated
 from analysis.optimize.search import Search, caveat_of, traits_of
+from analysis.readers.quantities import seconds
 from analysis.readers.tree import key_name
+from analysis.results.status import Status
+from analysis.theory.reach import needs_simulation
 from analysis.wording.phrases import counted
-from sim import Link, ModelError, Policy
+from sim import Controller, Link, ModelError, Policy
 from sim.errors import OutOfReachError
 
 _RESERVED = ("optimal", "throughput", "paper_dp", "algorithm_a", "algorithm_b", "exhaustive")
@@ -25,12 +29,18 @@ _RESERVED = ("optimal", "throughput", "paper_dp", "algorithm_a", "algorithm_b", 
 
 @dataclass(frozen=True, eq=False)
 class PolicySource:
-    """`given` holds one policy, or one for each point. `d_max` is the search's own, in periods."""
+    """`given` holds one policy, or one for each point. `d_max` is the search's own, in periods.
+
+    `budget` is for a search by simulation, in nominal seconds. With a `controller`, `search` finds
+    the matrix that stands in for it where the length of the warm-up is chosen.
+    """
 
     name: str
     given: tuple[Policy, ...] = ()
     search: Search | None = None
     d_max: float | None = None
+    budget: float = limits.SIMULATED_SEARCH_SECONDS
+    controller: Controller | None = None
 
     @property
     def is_users_code(self) -> bool:
@@ -52,6 +62,8 @@ class PolicySource:
             policy.check_fits(point.link)
             return policy, []
         assert self.search
+        if self.search is lowest_tail and needs_simulation(point.link, point.arrivals):
+            return self._by_simulation(point, self.d_max or d_max)
         aim = {}
         if self.minimises_tail:
             aim = {"d_max": self.d_max or d_max, "strict": True}
@@ -73,8 +85,23 @@ class PolicySource:
             )
         return policy, []
 
+    def seconds(self, point: Point) -> float:
+        """The nominal cost of `at`."""
+        if self.given:
+            return 0.0
+        if self.minimises_tail and needs_simulation(point.link, point.arrivals):
+            return self.budget
+        return traits_of(self.search).cost(point.link)
+
     def caveat(self, link: Link) -> str:
-        return caveat_of(self.name, self.search, link)
+        return "" if self.controller else caveat_of(self.name, self.search, link)
+
+    def _by_simulation(self, point: Point, d_max: float) -> tuple[Policy, list[Remark]]:
+        found = simulated.search(point.link, point.arrivals, d_max, self.budget)
+        status = Status.FEW_EVENTS if found.d_max < d_max else Status.OK
+        return found.policy, [
+            remark(status, searched_at=found.d_max, d_max=d_max, budget=self.budget)
+        ]
 
 
 def policy_sources(
@@ -115,7 +142,7 @@ def as_written(policy: Policy) -> list[Any]:
 def _source(entry: OwnPolicy, index: int, periods: set[float | None]) -> PolicySource:
     ways = [
         key
-        for key in ("thresholds", "matrix", "search", "by_point")
+        for key in ("thresholds", "matrix", "search", "by_point", "controller")
         if getattr(entry, key) is not None
     ]
     if len(ways) > 1:
@@ -125,7 +152,7 @@ def _source(entry: OwnPolicy, index: int, periods: set[float | None]) -> PolicyS
         name = entry.name
     else:  # a bare name is that of a search
         search = name = key_name(entry.name)
-    name = name or _name_of(search) or f"policy_{index + 1}"
+    name = name or _name_of(search or entry.controller) or f"policy_{index + 1}"
     if not ways and search not in SEARCHES:
         raise ModelError(
             f"give thresholds or a matrix, or {suggestion(entry.name or '', SEARCHES)}"
@@ -135,11 +162,17 @@ def _source(entry: OwnPolicy, index: int, periods: set[float | None]) -> PolicyS
         raise ModelError(f"{quoted(name)} is the name of a search: choose another", "name")
     if entry.d_max is not None and not traits_of(function).takes_deadline:
         raise ModelError("only lowest_tail takes a deadline of its own: remove this", "d_max")
+    if entry.budget is not None and function is not lowest_tail:
+        raise ModelError("only lowest_tail takes a budget: remove this", "budget")
+    if entry.controller:
+        controller = Controller(entry.controller, name)
+        return PolicySource(name, search=optimal_independent, controller=controller)
     if function:
+        budget = seconds(entry.budget) if entry.budget else limits.SIMULATED_SEARCH_SECONDS
         d_max = None
         if entry.d_max is not None:
             d_max = delay_in_periods(entry.d_max, periods)
-        return PolicySource(name, search=function, d_max=d_max)
+        return PolicySource(name, search=function, d_max=d_max, budget=budget)
     if entry.by_point is not None:
         return PolicySource(name, tuple(map(from_written, entry.by_point or [[]])))
     if entry.matrix is not None:

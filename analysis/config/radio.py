@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from analysis.config.load import highest_throughput
 from analysis.config.sweep import System
 from analysis.readers.quantities import bits
 from sim import Arrivals, OnOff
 
 
 def radio_of(system: System, mean_service: float) -> dict[str, Any]:
-    """Rates are in packets, and the period in seconds. `defaults` are the keys that nobody set."""
+    """Rates are in packets, and the period in seconds. `defaults` are the keys that nobody set.
+
+    Parallel radios have no most that they can carry, so `carried` is then that of one alone.
+    """
     link = system.point.link
     arrivals = system.point.arrivals
     link_section = system.link
@@ -40,8 +44,10 @@ def radio_of(system: System, mean_service: float) -> dict[str, Any]:
         "packets_per_slot": link.packets_per_slot,
         "has_bit_rate": bool(link_section.bit_rate),
         "packet_bits": arrivals_section.packet_size and bits(arrivals_section.packet_size),
-        "offered": arrivals.mean,
-        "carried": mean_service,
+        "radios": link.radios,
+        "access": link.access,
+        "offered": system.point.offered,
+        "carried": highest_throughput(link) if link.can_collide else mean_service,
         "load": arrivals_section.load,
         "bursts": _bursts(arrivals),
         "sources": sources,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis import limits
 from analysis.config.plan import Plan
 from analysis.config.policies import PolicySource, as_written
 from analysis.methods.job import Settings
@@ -76,7 +77,12 @@ def resolve(plan: Plan) -> Resolved:
 
 
 def _without_code(entry: Any, source: PolicySource) -> Any:
-    """What a user's search found takes its place, so that the folder reruns without it."""
+    """What a user's search found takes its place, so that the folder reruns without it.
+
+    Nothing can take a controller's place, so only its function's name is kept.
+    """
+    if source.controller:
+        return entry | {"name": source.name}
     if source.is_users_code:
         return {"name": source.name, "by_point": list(map(as_written, source.given))}
     if source.search and isinstance(entry, dict) and "search" in entry:
@@ -114,11 +120,14 @@ def fingerprint(plan: Plan) -> str:
 
 def _identity(source: PolicySource, first_d_max: float) -> bytes:
     """A user's search counts by the policies that it found, since its code cannot be compared."""
+    if source.controller:  # its work is never reused
+        return b"controller"
     if source.given:
         return b"".join(policy.matrix.tobytes() for policy in source.given)
     name = getattr(source.search, "__name__", "")
     deadline = (source.d_max or first_d_max) if source.minimises_tail else ""
-    return f"{name * (name != source.name)}{deadline}".encode()
+    budget = "" if source.budget == limits.SIMULATED_SEARCH_SECONDS else f" {source.budget}"
+    return f"{name * (name != source.name)}{deadline}{budget}".encode()
 
 
 def _with_stored_recordings(

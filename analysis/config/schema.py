@@ -28,7 +28,7 @@ from analysis.readers import quantities
 from analysis.readers.tree import key_name
 from analysis.results.formats import CONFIG_FORMAT
 from sim.arrivals import BATCH_LAWS
-from sim.link import ORDERS
+from sim.link import ACCESSES, ORDERS
 from sim.scenario import MAX_PERIODS
 from sim.timing import TIMINGS
 
@@ -112,6 +112,9 @@ class SensingSection(Section):
 _Order = Annotated[
     str, BeforeValidator(fields.one_of(ORDERS, "order")), fields.names_schema(ORDERS)
 ]
+_Access = Annotated[
+    str, BeforeValidator(fields.one_of(ACCESSES, "access")), fields.names_schema(ACCESSES)
+]
 
 
 class LinkSection(Section):
@@ -145,6 +148,12 @@ class LinkSection(Section):
     """The most packets that the radio holds; any more are lost. By default there is no limit."""
     drop_after: Delay | None = None
     """Drop a packet that is not sent within this time, or so many periods. By default, never."""
+    radios: Whole | None = None
+    """The like radios that share the channels, each with its own copy of arrivals. The default
+    is 1.
+    """
+    access: _Access | None = None
+    """How several radios share: contention (the default), turns or parallel."""
     period: Duration | None = None
     """The length of a period, such as 20ms. It lets d_max be a time."""
     trace: fields.Trace | None = None
@@ -202,7 +211,9 @@ class ArrivalsSection(Section):
     scale: Number = 1.0
     """A factor on all the traffic, the trace included."""
     load: Annotated[float, BeforeValidator(fields.load), fields.number_schema()] | None = None
-    """In place of scale: the mean traffic over the most that the link can carry, such as 0.6."""
+    """In place of scale: all radios' mean traffic over the most that one radio alone can carry
+    on the link, such as 0.6.
+    """
     period: Duration | None = None
     """The period at which these arrivals were counted."""
     trace: fields.Trace | None = None
@@ -228,8 +239,25 @@ _SearchOrFunction = Annotated[
 ]
 
 
+def _controller(make: Any) -> Any:
+    if not callable(make):
+        raise ValueError(
+            "a controller is a Python function, and a config file never runs code: give "
+            "analysis.run the function make(link, arrivals, rng) here, or remove this policy"
+        )
+    return make
+
+
+_Controller = Annotated[
+    Any,
+    PlainValidator(_controller),
+    PlainSerializer(lambda make: getattr(make, "__name__", type(make).__name__)),
+    fields.shown_as({"not": {}}),
+]
+
+
 class OwnPolicy(Section):
-    """A policy under a name of your own: give thresholds, a matrix or a search."""
+    """A policy under a name of your own: give thresholds, a matrix, a search or a controller."""
 
     name: Name | None = None
     """What tables and figures call it."""
@@ -241,6 +269,12 @@ class OwnPolicy(Section):
     """A search by name. From Python, it may be a function of (link, arrivals)."""
     d_max: Delay | None = None
     """For lowest_tail: the deadline to be late least at. The default is the first d_max."""
+    budget: Duration | None = None
+    """For lowest_tail, where only simulation can judge: how long it may search at each point, on a
+    nominal core. The default is 50s.
+    """
+    controller: _Controller | None = None
+    """From Python only: a function make(link, arrivals, rng), whose rule drives the radio."""
     by_point: list[list[Any]] | None = None
     """The thresholds, or the matrix, at each point of the sweep. Result folders use it."""
 

@@ -38,6 +38,7 @@ WHOLE_KEYS = (
     "link.channels",
     "link.slots",
     "link.buffer",
+    "link.radios",
     "arrivals.batch_step",
     "arrivals.sources",
 )

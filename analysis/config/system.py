@@ -60,6 +60,8 @@ def link_of(section: LinkSection, period: float | None, packet_size: str | None)
             sensing=sensing,
             buffer=section.buffer,
             drop_after=drop_after,
+            radios=1 if section.radios is None else section.radios,
+            access=section.access or "contention",
         )
     except ModelError as error:
         if error.field == ("slots",) and section.sensing_time:

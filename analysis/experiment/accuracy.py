@@ -226,6 +226,7 @@ def _better_rival(
     best = {
         policy: _best_reference({m: outcome.estimates[index] for m, outcome in by_method.items()})
         for policy, by_method in outcomes.items()
+        if not policies[policy].is_controller
     }
     sound = {policy: each for policy, (m, each) in best.items() if _bounds(m, each)[0] >= 0}
     if name not in sound:

@@ -12,10 +12,8 @@ from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.outcome import Estimate, Remark, Way
 from analysis.methods.simulation import Simulation
 from analysis.results.status import Status
-from analysis.theory import OutOfReachError
-from analysis.theory.reach import check_exact_applies
+from analysis.theory.reach import needs_simulation
 from analysis.wording.selection import spread_over
-from sim.channel_models import beyond_theory
 from sim.scenario import MAX_PERIODS
 
 _SHORT_WAIT = 60
@@ -44,7 +42,7 @@ class Alternatives:
         status = remark["status"]
         is_skipped = remark.get("is_skipped") or "problem" in remark
         is_unsound = status in (Status.NONE_LATE, Status.DOUBTFUL_WEIGHTS)
-        if status in _WITHOUT_ALTERNATIVE:
+        if status in _WITHOUT_ALTERNATIVE or not self._rated.is_stable:
             return remark
         if not (is_skipped or is_unsound or remark.get("are_late") or "cap" in remark):
             return remark
@@ -76,6 +74,8 @@ class Alternatives:
         if self._plan.systems[self._point.index].arrivals.is_trace_alone:
             return None  # every other method needs a model
         methods = by_rank(references_only=True)
+        if self._rated.is_controller:
+            methods = [name for name in methods if METHODS[name].runs_controllers]
         if Status.FAILED_CHECK in statuses.values():  # the other solvers share its inputs
             methods = [name for name in methods if not METHODS[name].needs_theory]
         for name in methods:
@@ -98,6 +98,7 @@ class Alternatives:
     def _open_ways(
         self, methods: list[str], d: float, statuses: Mapping[str, str]
     ) -> Iterator[tuple[Way, float]]:
+        point = self._point
         for name in methods:
             method = METHODS[name]
             way: Way = {"method": name, "is_listed": name in statuses}
@@ -116,7 +117,7 @@ class Alternatives:
                 if not method.obstacle(job):
                     yield way, method.rough_seconds(job)
             elif not self._point.arrivals.has_whole_packets:
-                if not method.is_random and _is_solvable(self._point):
+                if not method.is_random and not needs_simulation(point.link, point.arrivals):
                     yield way | {"needs_whole_packets": True}, 0.0
             elif name not in statuses:
                 seconds = self._forecast(name, self._plan.d_max[-1])
@@ -147,15 +148,6 @@ def _expected_tail(rated: RatedPolicy, d: float) -> float:
     if rated.link.buffer and rated.exponent.theta > 0:
         return max(tail, math.exp(-rated.exponent.theta * rated.link.buffer))
     return tail
-
-
-def _is_solvable(point: Point) -> bool:
-    """Whether `exact` covers this kind of system, given whole packets."""
-    try:
-        check_exact_applies(point.arrivals, point.link)
-    except OutOfReachError:
-        return False
-    return not beyond_theory(point.link)
 
 
 def foreseen_troubles(plan: Plan, jobs: list[Job]) -> tuple[list[tuple[Job, Remark]], int]:

@@ -11,10 +11,12 @@ def described_radio(plan: Plan, index: int, mean_service: float) -> dict[str, An
     """`radio_of` the system at point `index`, with how its packets are made and lost.
 
     `packets` holds the keys that part from the paper's model there, and `packet_keys` names those
-    that do so at any point.
+    that do so at any point. `accesses` are the ways in which several radios share at any point.
     """
     anywhere = {key for point in plan.points for key in _packets(point)}
     packets = {"packets": _packets(plan.points[index]), "packet_keys": sorted(anywhere)}
+    shared = {point.link.access for point in plan.points if point.link.radios > 1}
+    packets["accesses"] = sorted(shared)
     return radio_of(plan.systems[index], mean_service) | packets
 
 

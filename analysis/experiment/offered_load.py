@@ -31,10 +31,10 @@ def known_throughputs(plan: Plan, policies: RatedPolicies) -> dict[Link, float]:
         if link in known:
             continue
         if system.arrivals.load is not None:
-            known[link] = system.point.arrivals.mean / system.arrivals.load
-        elif names:
+            known[link] = system.point.offered / system.arrivals.load
+        elif names and link.radios == 1:
             known[link] = by_name[names[0]].mean_service
-        elif is_plain(link):
+        elif is_plain(link.alone):
             known[link] = highest_throughput(link)
     return known
 
@@ -45,7 +45,7 @@ def throughput_tasks(plan: Plan, known: dict[Link, float]) -> dict[Link, Task]:
     for point in plan.points:
         link = point.link
         if link not in known and link not in tasks:
-            seconds = traits_of(throughput).cost(link)
+            seconds = traits_of(throughput).cost(link.alone)
             tasks[link] = Task(f"{point.index}-throughput", _throughput, (link,), seconds)
     return tasks
 

@@ -1,6 +1,8 @@
 """The first stage of a run: each policy at each point, and the jobs that follow from them."""
 
+import math
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,20 @@ from analysis.errors import InputError, quoted
 from analysis.experiment.description import described_radio
 from analysis.methods import METHODS
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
-from analysis.methods.rating import mean_service, rate
+from analysis.methods.outcome import Outcome
+from analysis.methods.rating import mean_service, rate, rate_controller
 from analysis.optimize import throughput
 from analysis.optimize.deadline import CLEARLY_LOWER, probe
-from analysis.optimize.search import traits_of
+from analysis.optimize.search import Traits
 from analysis.results.status import Status
 from analysis.theory import Exponent, OutOfReachError
 from analysis.wording.selection import spread_over
 from analysis.workers.journal import Journal
 from analysis.workers.task import Task
-from sim import Policy
+from sim import Controller, Policy
+
+CONTROLLERS_TASKS = "controller-"
+"""Starts the key of each task that runs a user's controller."""
 
 _MOST_PROBED_POINTS = 3
 _MOST_PROBED_DELAYS = 8
@@ -40,15 +46,16 @@ def policy_tasks(plan: Plan, names: Collection[str]) -> Iterator[Task]:
                 continue
             if source.given:  # a task need not carry those of the other points
                 source = PolicySource(name, (source.at(point, plan.first_d_max)[0],))
-            seconds = traits_of(source.search).cost(point.link)
+            source = replace(source, controller=None)
+            seconds = max(source.seconds(point), Traits().cost(point.link))
             yield Task(_key(point, index), _solve, (point, source, plan.first_d_max), seconds)
 
 
 def found_by(plan: Plan, name: str, journal: Journal) -> tuple[Policy, ...]:
     """At each point, as a stored config would give it back."""
     index = list(plan.policies).index(name)
-    found = (_restore(point, journal.read(_key(point, index))).policy for point in plan.points)
-    return tuple(from_written(as_written(policy)) for policy in found)
+    found = (_restore(point, journal.read(_key(point, index))) for point in plan.points)
+    return tuple(from_written(as_written(rated.matrix_policy)) for rated in found)
 
 
 def probe_tasks(plan: Plan, policies: RatedPolicies) -> dict[int, Task]:
@@ -57,7 +64,7 @@ def probe_tasks(plan: Plan, policies: RatedPolicies) -> dict[int, Task]:
         return {}
     stable = []
     for point, by_name in zip(plan.points, policies, strict=True):
-        listed = [rated.policy for rated in by_name.values() if rated.exponent.theta > 0]
+        listed = [rated.matrix_policy for rated in by_name.values() if rated.exponent.theta > 0]
         if listed:
             stable.append((point, listed))
     delays = spread_over(plan.d_max, _MOST_PROBED_DELAYS)
@@ -68,13 +75,34 @@ def probe_tasks(plan: Plan, policies: RatedPolicies) -> dict[int, Task]:
 
 
 def read_policies(plan: Plan, journal: Journal) -> RatedPolicies:
+    def read(point: Point, index: int, source: PolicySource) -> RatedPolicy:
+        rated = _restore(point, journal.read(_key(point, index)))
+        if source.controller:
+            return rate_controller(point, source.controller, rated.relaxation)
+        return rated
+
+    sources = list(enumerate(plan.policies.values()))
     return [
-        {
-            name: _restore(point, journal.read(_key(point, index)))
-            for index, name in enumerate(plan.policies)
-        }
+        {source.name: read(point, index, source) for index, source in sources}
         for point in plan.points
     ]
+
+
+def with_growth_seen(
+    policies: dict[str, RatedPolicy], outcomes: dict[str, dict[str, Outcome]]
+) -> dict[str, RatedPolicy]:
+    """At one point. A policy is unstable if its backlog kept growing under every simulation."""
+    marked = dict(policies)
+    for name, by_method in outcomes.items():
+        firsts = {method: outcome.estimates[0] for method, outcome in by_method.items()}
+        growths = {m: e.remarks[0] for m, e in firsts.items() if e.status == Status.UNSTABLE}
+        growths = {method: each for method, each in growths.items() if "growing" in each}
+        sound = [method for method, each in firsts.items() if each.replications > 0]
+        if growths and not sound:
+            rated = policies[name]
+            remarks = [dict(next(iter(growths.values()))), *rated.remarks]
+            marked[name] = replace(rated, exponent=Exponent(0.0, math.nan), remarks=remarks)
+    return marked
 
 
 def jobs_of(plan: Plan, policies: RatedPolicies) -> Jobs:
@@ -89,7 +117,7 @@ def first_radio(plan: Plan, policies: RatedPolicies) -> dict[str, Any]:
     link = plan.points[0].link
     means = [rated.mean_service for rated in policies[0].values()]
     if not link.has_memory:
-        means.append(mean_service(link, throughput(link)))
+        means.append(mean_service(link, throughput(link.alone)))
     return described_radio(plan, 0, max(means))
 
 
@@ -103,15 +131,16 @@ def _jobs_at(
     """Policies that coincide get the same jobs."""
     relaxation = max(rated.relaxation for rated in policies.values())
     jobs: dict[tuple[str, str], Job] = {}
-    first_with: dict[Policy, str] = {}
+    first_with: dict[Policy | Controller, str] = {}
     for index, (name, rated) in enumerate(policies.items()):
         first = first_with.setdefault(rated.policy, name)
+        prefix = CONTROLLERS_TASKS if rated.is_controller else ""
         for method, settings in plan.settings.items():
             recordings = Recordings()
             if METHODS[method].needs_recordings:
                 recordings = plan.recordings.at_points[point.index]
             jobs[name, method] = jobs.get((first, method)) or Job(
-                key=f"{_key(point, index)}-{method}",
+                key=f"{prefix}{_key(point, index)}-{method}",
                 method=method,
                 point=point,
                 rated=rated,

@@ -50,7 +50,7 @@ class _Stored:
 
 def wrong_theta(plan: Plan, folder: Folder) -> str:
     """What is wrong with the θ* in a folder of this plan, finished or not; "" if nothing is."""
-    if store.is_by_this_code(folder):
+    if _needs_no_check(folder):
         return ""
     stored = [each for each in _stored(plan, folder) if each.is_from_theory]
     wrong = []
@@ -81,7 +81,7 @@ def wrong_theta(plan: Plan, folder: Folder) -> str:
 def notice_of(path: Path) -> str:
     """For a command that shows a finished folder: a notice if its θ* is wrong, or else ""."""
     folder = Folder(path)
-    if folder.info.get("status") != "complete" or store.is_by_this_code(folder):
+    if folder.info.get("status") != "complete" or _needs_no_check(folder):
         return ""
     plan = _plan_of(folder)
     if plan is None:
@@ -101,6 +101,11 @@ def add_notice(path: Path, notice: str) -> None:
     """Puts it first in run.json, so that the report and `info["notices"]` carry it."""
     with locked(path) as folder:
         folder.record(notices=list(dict.fromkeys([notice, *folder.info["notices"]])))
+
+
+def _needs_no_check(folder: Folder) -> bool:
+    """Every release that can run a controller proves its θ*."""
+    return store.is_by_this_code(folder) or bool(folder.info.get("controllers"))
 
 
 def _plan_of(folder: Folder) -> Plan | None:

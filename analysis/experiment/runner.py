@@ -117,7 +117,7 @@ class Runner:
         """At each point. On some links that takes a further search."""
         with self._pool() as pool, closing(Journal(None)) as journal:
             most = Work(pool, journal, self.progress).throughputs(plan, policies)
-        return [load_of(point.arrivals.mean, most[point.index]) for point in plan.points]
+        return [load_of(point.offered, most[point.index]) for point in plan.points]
 
     def in_memory(self, plan: Plan) -> Results:
         if any(settings.log_packets for settings in plan.settings.values()):
@@ -142,7 +142,13 @@ class Runner:
         if store.holds_this_experiment(resolved, folder, overwrite):
             resolved = resolved.with_seed(folder.info["seed"])
             is_sound = self._is_sound(folder, resolved.plan, overwrite)
-            if is_sound and store.is_finished(resolved, folder, overwrite):
+            is_finished = is_sound and store.is_finished(resolved, folder, overwrite)
+            if resolved.plan.controllers:
+                _log.warning(
+                    f"{folder.path} cannot tell whether a controller's code has changed, so the "
+                    "controllers are run again"
+                )
+            elif is_finished:
                 results = load(folder.path)
                 self.announce(results)
                 _log.warning(f"{folder.path} already holds these results")
@@ -182,7 +188,7 @@ class Runner:
         self.announce(results)
         self.progress("Writing tables and figures", 0, 0)
         folder.write(dict(table_files(results)))
-        store.write_logs(findings.logs, folder)
+        store.write_logs(findings.logs, resolved.plan, folder)
         written = time.perf_counter()
         folder.write(self._report(results, work.pool))
         timings = {
@@ -219,13 +225,14 @@ def _results(resolved: Resolved, findings: Findings) -> Results:
         config=resolved.config_text,
         info=store.describe(resolved),
         _matrices={
-            (name, index): rated.policy
+            (name, index): rated.matrix_policy
             for index, by_name in enumerate(findings.policies)
             for name, rated in by_name.items()
+            if not rated.is_controller
         },
     )
     point = featured_point(results)  # the one that the figures draw
     means = [rated.mean_service for rated in findings.policies[point].values()]
-    carried = max([*means, findings.throughputs[point]])
+    carried = max([findings.throughputs[point], *means])  # a controller's nan never wins from there
     results.info["radio"] = described_radio(resolved.plan, point, carried)
     return results

@@ -43,6 +43,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "never_busy": any(recorded.is_never_busy for recorded in plan.recordings.at_points),
         "code": _code_digest(),
         "policy_files": distinct_slugs(plan.policies),
+        "controllers": plan.controllers,
         "notices": list(plan.notices),
         "versions": versions | {package: version(package) for package in _PACKAGES},
     }
@@ -118,14 +119,17 @@ def begin(resolved: Resolved, folder: Folder) -> None:
     folder.work.mkdir(parents=True, exist_ok=True)
 
 
-def write_logs(logs: list[tuple[dict[str, Any], dict[str, Path]]], folder: Folder) -> None:
+def write_logs(
+    logs: list[tuple[dict[str, Any], dict[str, Path]]], plan: Plan, folder: Folder
+) -> None:
     """`logs` holds the labels and the files of each replication that logged its packets."""
+    has_radios = any(point.link.radios > 1 for point in plan.points)
     for kind in packet_logs.COLUMNS:
         segments = [(labels, paths[kind]) for labels, paths in logs if kind in paths]
         if not segments:
             continue
         folder.claim([f"{kind}.parquet"])
-        packet_logs.join_segments(folder.path / f"{kind}.parquet", kind, segments)
+        packet_logs.join_segments(folder.path / f"{kind}.parquet", kind, segments, has_radios)
         folder.info["checksums"][f"{kind}.parquet"] = checksum(folder.path / f"{kind}.parquet")
 
 

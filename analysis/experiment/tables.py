@@ -25,6 +25,7 @@ from analysis.theory import OutOfReachError, arrival_log_mgf, service_log_mgf
 from analysis.theory.reach import without_exponent
 from analysis.theory.sampled_service import has_known_mean
 from analysis.wording import notes
+from sim import service_law
 from sim.channel_models import beyond_theory
 from sim.numeric import Floats
 
@@ -46,7 +47,7 @@ def build_tables(plan: Plan, findings: Findings) -> dict[str, pd.DataFrame]:
                 row |= lower.get(row["d_max"], {})
             elif table == "policies":
                 carried = findings.throughputs[point.index]
-                row["offered_load"] = load_of(point.arrivals.mean, carried)
+                row["offered_load"] = load_of(point.offered, carried)
             rows[table].append(row | {"point": point.index, **point.values})
     tables = {
         table: typed_table(_frame(table_rows, [*keys, *COLUMNS[table]]), plan.word_keys)
@@ -87,20 +88,27 @@ def policies_table(plan: Plan, policies: RatedPolicies) -> pd.DataFrame:
 def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
     exponent = rated.exponent
     mean_service = rated.mean_service
-    caveat = notes.of_stand_in(source.name, rated.remarks) or source.caveat(point.link)
-    sampled = "" if has_known_mean(point.link) else notes.SAMPLED
-    thresholds = rated.policy.thresholds
+    said = notes.of_policy(source.name, exponent.theta, rated.remarks, source.caveat(point.link))
+    thresholds = None
+    if rated.is_controller:
+        said.append(notes.CONTROLLER)
+    else:
+        thresholds = rated.matrix_policy.thresholds
+        if point.link.can_collide:
+            said.append(notes.SATURATED)
+        if not has_known_mean(point.link):
+            said.append(notes.SAMPLED)
     status = rated.remarks[0]["status"] if rated.remarks else Status.OK
     return {
         "policy": source.name,
         "theta": exponent.theta,
         "delta": exponent.delta,
         "decay_rate": exponent.decay_rate,
-        "mean_arrivals": point.arrivals.mean,
+        "mean_arrivals": point.offered,
         "mean_service": mean_service,
-        "load": load_of(point.arrivals.mean, mean_service),
+        "load": load_of(point.offered, mean_service),
         "thresholds": str(list(thresholds)) if thresholds else "",
-        "note": "; ".join(filter(None, [notes.of_theta(exponent.theta), caveat, sampled])),
+        "note": "; ".join(said),
         "collision_rate": rated.collision_rate,
         "status": str(STATUS_OF_THETA.get(exponent.theta, status)),
     }
@@ -139,11 +147,15 @@ def _theory_rows(point: Point, policies: dict[str, RatedPolicy]) -> Iterator[tup
     thetas = _THETAS * max(roots, default=1 / max(point.arrivals.mean, 1))
     of_arrivals = _where_proved(partial(arrival_log_mgf, point.arrivals), thetas)
     for name, rated in policies.items():
+        if rated.is_controller:
+            continue
         service = rated.service
         of_service = _where_proved(partial(service_log_mgf, service), -thetas)
         curves = _lists("theta arrival_log_mgf service_log_mgf", thetas, of_arrivals, of_service)
         yield "exponents", {"policy": name} | curves
         if point.link.channels <= _MOST_CHANNELS_WITH_LEAVES:
+            if point.link.radios > 1:  # in a radio's own turn
+                service = service_law(point.link.alone, rated.matrix_policy)
             leaves = (
                 service.sensed,
                 service.idle,

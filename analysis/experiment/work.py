@@ -1,5 +1,6 @@
 """The work of a run: find the policies, estimate their tails, add replications."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from analysis.config.plan import Plan
+from analysis.errors import quoted
 from analysis.experiment.accuracy import Outcomes
 from analysis.experiment.forecast import check_fits
 from analysis.experiment.offered_load import known_throughputs, throughput_tasks
 from analysis.experiment.policies import (
+    CONTROLLERS_TASKS,
     Jobs,
     RatedPolicies,
     distinct,
@@ -19,15 +22,21 @@ from analysis.experiment.policies import (
     policy_tasks,
     probe_tasks,
     read_policies,
+    with_growth_seen,
 )
 from analysis.methods import METHODS
 from analysis.methods.job import Job
-from analysis.methods.outcome import Outcome
+from analysis.methods.outcome import Outcome, remark
+from analysis.results.status import Status
 from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
-from analysis.workers.portable import portable
+from analysis.workers.portable import Portable, portable
 from analysis.workers.task import Task, in_order
 from sim.progress import Progress, steps_to
+
+_NO_CONTROLLERS = remark(
+    Status.NOT_COVERED, problem="only the methods simpy and replay can run a controller"
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ class Work:
 
     def with_users_policies(self, plan: Plan) -> Plan:
         """With what the user's own searches find. They run each time, since they may have
-        changed.
+        changed. Controllers are packed for the workers.
         """
         sources = dict(plan.policies)
         for name, source in plan.policies.items():
@@ -67,6 +76,8 @@ class Work:
                 work = self if packed else replace(self, pool=LocalPool(1))
                 work._execute(f"Running {name}", list(policy_tasks(sent, [name])))
                 sources[name] = replace(source, given=found_by(plan, name, self.journal))
+            if source.controller and (packed := portable(source.controller.make)):
+                sources[name] = replace(source, controller=replace(source.controller, make=packed))
         return replace(plan, policies=sources)
 
     def policies(self, plan: Plan) -> RatedPolicies:
@@ -79,12 +90,14 @@ class Work:
         if isinstance(self.pool, LocalPool):
             check_fits(distinct(jobs))
         probes = probe_tasks(plan, policies)
-        outcomes, tasks = self._estimate(distinct(jobs))
+        self.journal.forget(CONTROLLERS_TASKS)  # their code may have changed
+        outcomes, tasks = self._able_to_run(plan)._estimate(distinct(jobs))
         self._execute("Looking for a better policy", list(probes.values()))
         by_point = [
             {name: {m: outcomes[at[name, m]] for m in plan.methods} for name in plan.policies}
             for at in jobs
         ]
+        policies = list(map(with_growth_seen, policies, by_point))
         lower_tails = {point: self.journal.read(task.key) for point, task in probes.items()}
         logs = list(self._logs(jobs, tasks))
         return Findings(policies, by_point, logs, lower_tails, self.throughputs(plan, policies))
@@ -96,13 +109,27 @@ class Work:
         known |= {link: self.journal.read(task.key) for link, task in tasks.items()}
         return [known[point.link] for point in plan.points]
 
+    def _able_to_run(self, plan: Plan) -> "Work":
+        """In this process, if a controller cannot be sent to another."""
+        for name, source in plan.policies.items():
+            if source.controller and not isinstance(source.controller.make, Portable):
+                logging.getLogger("dsaq").warning(
+                    f"the controller {quoted(name)} cannot be pickled, so this run uses no workers"
+                )
+                return replace(self, pool=LocalPool(1))
+        return self
+
     def _estimate(self, jobs: list[Job]) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
         """Each result is read from the journal once, and kept only while its job is open."""
-        outcomes: dict[Job, Outcome] = {}
+        outcomes = {
+            job: Outcome.skipped(job, _NO_CONTROLLERS)
+            for job in jobs
+            if job.rated.is_controller and not METHODS[job.method].runs_controllers
+        }
         done: dict[Job, list[Task]] = defaultdict(list)
         results: dict[Job, list[Any]] = defaultdict(list)
         stage = "Estimating"
-        wanted = {job: METHODS[job.method].tasks(job) for job in jobs}
+        wanted = {job: METHODS[job.method].tasks(job) for job in jobs if job not in outcomes}
         while wanted:
             self._execute(stage, [t for tasks in wanted.values() for t in tasks])
             stage = "Adding replications"

@@ -55,7 +55,8 @@ class Exact(Solver):
         delay, slots = ExactDelay(job.point.arrivals, job.rated.service), job.point.link.slots
         # The deepest goes first, since what is solved for it serves the others.
         estimates = [_estimate(delay, d) for d in reversed(job.d_max)][::-1]
-        summary = {"lost": delay.lost, "carried": job.point.arrivals.mean * (1 - delay.lost)}
+        carried = job.point.offered * (1 - delay.lost)
+        summary = {"lost": delay.lost, "carried": carried, "collided": 0.0}
         curve = []
         with suppress(OutOfReachError):
             summary["mean"] = delay.mean()

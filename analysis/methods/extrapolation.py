@@ -86,7 +86,7 @@ def _late_spells(
         counter = _SpellsOverDeadline([whole_slots(d, slots) for d in limits], slots)
     # The scenario is refused if the policy never sends on the recorded channels.
     with suppress(_EnoughSpellsError, ModelError):
-        REPLAY.engine(replace(REPLAY.scenario(job, 0), periods=periods), counter)
+        REPLAY.simulate(replace(REPLAY.scenario(job, 0), periods=periods), counter)
     return {limit: len(spells) for limit, spells in zip(limits, counter.spells, strict=True)}
 
 
@@ -109,6 +109,10 @@ class _Spells:
 
     def packets(self, arrival_period: Ints, delay_slots: Ints, count: Ints) -> None:
         pass
+
+    def of_radio(self, radio: int) -> "_Spells":
+        """Every radio replays the same recording, so only the first one's spells are evidence."""
+        return _Spells([], self._slots) if radio else self
 
     def _count(self, starts_a_spell: Bools, values: Ints) -> None:
         numbers = self._spell + np.cumsum(starts_a_spell)

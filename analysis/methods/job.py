@@ -10,7 +10,7 @@ from typing import Any
 from numpy.random import SeedSequence
 
 from analysis.theory import Exponent
-from sim import Arrivals, Link, Policy, ServiceLaw, service_law
+from sim import Arrivals, Controller, Link, Policy, ServiceLaw, service_law
 from sim.numeric import Bools, Ints, whole_slots
 
 _MOST_CURVE_POINTS = 300
@@ -30,18 +30,24 @@ class Point:
     scale: float
     is_timed: bool = False
 
+    @property
+    def offered(self) -> float:
+        """The mean packets a period, of all the radios together."""
+        return self.link.radios * self.arrivals.mean
+
 
 @dataclass(frozen=True, eq=False)
 class RatedPolicy:
     """A policy at a point, with its θ*. That is nan for a stable queue that has none.
 
     `relaxation` is the periods that the queue and the channels take to forget their past. It is 0
-    for an unstable queue, and for a bounded one on channels without a past. `remarks` say why
-    its search could not run, if so.
+    for an unstable queue, and for a bounded one on channels without a past. `mean_service` is that
+    of all the radios together, and nan for a controller. `remarks` tell of its search, and of a
+    simulation that found it unstable.
     """
 
     link: Link
-    policy: Policy
+    policy: Policy | Controller
     exponent: Exponent
     relaxation: float
     mean_service: float
@@ -53,10 +59,21 @@ class RatedPolicy:
         """Whether the queue has a steady state."""
         return self.exponent.theta != 0
 
+    @property
+    def is_controller(self) -> bool:
+        """Whether it is a user's code, and not a matrix."""
+        return isinstance(self.policy, Controller)
+
+    @property
+    def matrix_policy(self) -> Policy:
+        """The `policy` of one that is no controller."""
+        assert isinstance(self.policy, Policy)
+        return self.policy
+
     @cached_property
     def service(self) -> ServiceLaw:
         """Raises `OutOfReachError` if the link can only be simulated."""
-        return service_law(self.link, self.policy)
+        return service_law(self.link, self.matrix_policy)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class LdLoad(Exponential):
     """(E A / E S)·exp(−θ*·δ·d)."""
 
     def prefactor(self, job: Job) -> float:
-        return job.point.arrivals.mean / job.rated.mean_service
+        return job.point.offered / job.rated.mean_service
 
     def outcome(self, job: Job, results: list[Any]) -> Outcome:
         """With its line, which figures cannot draw from θ* and δ alone as they do LD's."""

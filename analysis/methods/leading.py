@@ -87,14 +87,16 @@ def ranked(results: Results) -> pd.DataFrame:
         & rows["method"].isin(by_rank())
         & (rows["status"] != Status.DOUBTFUL_WEIGHTS)
     ]
-    rated = rows.groupby([*_CASE, "method"])["policy"].transform("size")
-    is_whole = rated == rows["point"].map(stable["point"].value_counts())
-    is_rough = (
-        rows["status"]
-        .isin(ROUGH)
-        .groupby([rows[key] for key in (*_CASE, "method")])
-        .transform("any")
-    )
+    # Few methods can run a controller, so those are rated apart from the matrices.
+    controllers = results.controllers
+    rows = rows.assign(is_controller=rows["policy"].isin(controllers))
+    group = [*_CASE, "is_controller", "method"]
+    rated = rows.groupby(group)["policy"].transform("size")
+    matrices = stable[~stable["policy"].isin(controllers)]
+    is_whole = (rated == rows["point"].map(matrices["point"].value_counts())) | rows[
+        "is_controller"
+    ]
+    is_rough = rows["status"].isin(ROUGH).groupby([rows[key] for key in group]).transform("any")
     failed = results.tail[results.tail["status"] == Status.FAILED_CHECK]["point"]
     facts = zip(rows["method"], is_rough, rows["point"].isin(failed), is_whole, strict=True)
     rank = list(starmap(cache(distrust), facts))
@@ -135,8 +137,19 @@ def usable(tail: pd.DataFrame) -> pd.DataFrame:
 
 
 def best_method(tail: pd.DataFrame) -> str:
-    """The most trustworthy method. A reference must have at least half as many values as any."""
-    counts = usable(tail)["method"].value_counts()
+    """The most trustworthy method. A reference must have at least half as many values as any.
+
+    Where theory cannot do some of the systems or policies, it is a method that has values for
+    those.
+    """
+    rows = usable(tail)
+    is_declined = tail["status"].isin([Status.SIMULATED_ONLY, Status.NOT_COVERED])
+    declined = tail[is_declined & tail["method"].isin(by_rank(references_only=True))]
+    able = rows[~rows["method"].isin(declined["method"])].merge(declined[["point", "policy"]])
+    able = able[able["method"].isin([*by_rank(references_only=True), "replay"])]
+    if len(able):
+        rows = rows[rows["method"].isin(able["method"])]
+    counts = rows["method"].value_counts()
     most = max((counts.get(method, 0) for method in by_rank(references_only=True)), default=0)
     for method in by_rank():
         if method in counts and (2 * counts[method] >= most or not METHODS[method].is_reference):
@@ -164,7 +177,7 @@ def _replay_leads(results: Results, checks: pd.DataFrame) -> pd.Series:
 
 def _first(rows: pd.DataFrame) -> pd.DataFrame:
     """Tails that differ by rounding alone keep the order in which the policies were listed."""
-    rows = rows[rows["rank"] == rows.groupby(_CASE)["rank"].transform("min")]
+    rows = rows[rows["rank"] == rows.groupby([*_CASE, "is_controller"])["rank"].transform("min")]
     is_lowest = rows["probability"] <= rows.groupby(_CASE)["probability"].transform("min") * (
         1 + 1e-7
     )

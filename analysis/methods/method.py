@@ -34,7 +34,8 @@ class Method:
     a rank. LD is checked against those that are `is_reference`. One that `is_random` needs an
     interval to be trusted. It heeds the `settings` named, and `brings` other methods along.
     One that `is_bound` lies above the true tail, and has no rank. The `description` tells a reader
-    of the report what it is, in a few words.
+    of the report what it is, in a few words. Unless it `runs_controllers`, it is given no job of
+    one.
 
     `in_solve` says when `solve` gives it a row: if the config has it `listed`; `always`; as a
     `stand_in`, where no reference of a lower rank has a value; or `never`. The tail of one that
@@ -48,6 +49,7 @@ class Method:
     is_bound: bool = False
     needs_recordings: bool = False
     needs_theory: bool = False
+    runs_controllers: bool = False
     settings: tuple[str, ...] = ()
     brings: tuple[str, ...] = ()
     style: Style = Style()

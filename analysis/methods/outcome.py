@@ -107,6 +107,18 @@ class Facts(TypedDict, total=False):
     leaving: float
     """OVERLOADED: the packets a period that can leave."""
 
+    growing: int
+    """UNSTABLE: the replications whose backlog kept growing, where only they could tell."""
+    replications: int
+    """With `growing`: all that ran."""
+
+    searched_at: float
+    """Of a policy that was found by simulation: the deadline that it was chosen at, in periods."""
+    d_max: float
+    """With `searched_at`: the deadline that was asked for."""
+    budget: float
+    """With `searched_at`: the nominal seconds that the search could take."""
+
     packets: float
     """NONE_LATE: the packets that were simulated."""
     events: int

@@ -10,6 +10,7 @@ from analysis.methods.method import Style
 from analysis.methods.outcome import Estimate, Remark, remark
 from analysis.methods.simulation import Simulation
 from analysis.results.status import Status
+from analysis.theory.sampled_band import sampled_band
 from sim import Arrivals, Link, Scenario, fast
 from sim.arrivals import MAX_BATCH
 from sim.channel_by_channel import stops_of_periods
@@ -35,11 +36,13 @@ class Replay(Simulation):
         if obstacle := super().obstacle(job):
             return obstacle
         counts, states = job.recordings.counts, job.recordings.channel_states
-        arriving, leaving = job.point.arrivals.mean, job.rated.mean_service
+        arriving, leaving = job.point.offered, job.rated.mean_service
         if counts is not None:
-            arriving = float(counts.mean()) * job.point.scale
+            arriving = float(counts.mean()) * job.point.scale * job.point.link.radios
             if counts.max() * job.point.scale >= MAX_BATCH:
                 return remark(Status.TOO_LARGE, most_packets=MAX_BATCH)
+        if job.rated.is_controller or job.point.link.can_collide:
+            return None  # the run shows whether the backlog keeps growing
         if states is not None:
             leaving = _mean_service(job, states)
         if arriving > leaving and not job.point.link.loses_packets:
@@ -76,6 +79,7 @@ class Replay(Simulation):
             seed=seed,
             channel_states=states,
             timing=job.point.arrivals.timing,
+            model=job.point.arrivals,
         )
 
     def caution(self, job: Job, estimate: Estimate) -> Remark:
@@ -91,7 +95,7 @@ class Replay(Simulation):
 def _is_all_recorded(job: Job) -> bool:
     """Whether nothing is left to chance."""
     recorded = (job.recordings.counts, job.recordings.channel_states)
-    if job.point.arrivals.timing != "start":
+    if job.point.arrivals.timing != "start" or job.point.link.radios > 1 or job.rated.is_controller:
         return False
     return all(each is not None for each in recorded) and not _radio_is_random(job.point.link)
 
@@ -102,10 +106,12 @@ def _radio_is_random(link: Link) -> bool:
 
 
 def _mean_service(job: Job, states: Bools) -> float:
-    link = job.point.link
+    link, policy = job.point.link, job.rated.matrix_policy
+    if link.radios > 1 and link.order == "last_idle_first":
+        return sampled_band(link, policy, job.point.arrivals, states).mean
     passes = math.ceil(_PERIODS_FOR_A_MEAN / len(states)) if _radio_is_random(link) else 1
     periods = passes * len(states)
-    blocks = stops_of_periods(link, job.rated.policy, fixed_stream, periods, states)
+    blocks = stops_of_periods(link, policy, fixed_stream, periods, states)
     return sum(int(stops.capacity(link).sum()) for stops in blocks) / periods / link.parts
 
 
@@ -113,6 +119,7 @@ REPLAY = Replay(
     description="a simulation on the recorded traffic or channels, in place of their model",
     rank=6,
     needs_recordings=True,
+    runs_controllers=True,
     style=Style("band", "orange", "^"),
     engine=fast.simulate,
     slots_per_second=2e8,

@@ -32,14 +32,14 @@ def packed(log: DelayLog) -> list[str | int]:
     """As JSON can hold it. Neighbouring counts are alike, so their differences pack well."""
     steps = (np.diff(counts, prepend=0).astype("<i8") for counts in (log.counts, log.beyond))
     texts = [base64.b64encode(zlib.compress(each.tobytes(), 1)).decode() for each in steps]
-    return [*texts, log.lost]
+    return [*texts, log.lost, log.collided, log.growing]
 
 
 def add_to(kept: list[Replication], job: Job, result: Any) -> None:
-    *texts, lost = result
+    texts, totals = result[:2], result[2:]
     steps = (np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8") for text in texts)
     counts, beyond = map(np.cumsum, steps)
-    log, earlier = DelayLog(counts, job.point.link.slots, beyond, lost), None
+    log, earlier = DelayLog(counts, job.point.link.slots, beyond, *totals), None
     if kept:
         earlier, kept[-1].pooled = kept[-1].pooled, None
     late = late_counts([log], job.all_delays)[0]

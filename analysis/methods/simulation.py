@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from analysis.errors import InputError
 from analysis.methods.job import Job
 from analysis.methods.method import Method, Style
 from analysis.methods.outcome import Estimate, Outcome, Remark, remark
@@ -19,12 +21,16 @@ from analysis.results import packet_logs
 from analysis.results.status import Status
 from analysis.theory.reach import no_law_of_places
 from analysis.workers.task import Task
-from sim import DelayLog, Recorder, Scenario, fast, simpy_model
+from sim import Controller, ControllerError, DelayLog, Recorder, Scenario, fast, simpy_model
 from sim.places import LEVELS
 
 _RELAXATIONS_OF_WARMUP = 20
 _LEAST_WARMUP = 100
 _SLOTS_A_TIMED_PACKET = 10
+_COST_OF_SHARING, _COST_OF_PARALLEL = 2, 5
+"""Of each radio's slot, in slots of a radio alone."""
+_SLOTS_A_SECOND_OF_SIMPY = 8e5
+_BYTES_A_RADIO = 1.5e6
 _BOUNDED_WARMUP = 1000
 _MOST_HISTOGRAM_SLOTS = 5e7
 _RELAXATIONS_OF_A_LONG_RUN = 300
@@ -54,14 +60,15 @@ class Simulation(Method):
             return 0.0, 0.0
         scenario, runs = self.scenario(job, 0), self.planned(job)
         periods, each = self.periods(job) + self.warmup(job), _timed(self.engine, scenario)
-        logged = job.settings.log_packets * periods * (3e-7 + 4e-8 * job.point.arrivals.mean)
+        logged = job.settings.log_packets * periods * (3e-7 + 4e-8 * job.point.offered)
         slots, rows = self._histogram(job)
         in_tasks = runs * (each * periods + slowness * (3e-3 + logged + 4e-8 * slots))
         return in_tasks, slowness * (runs * (1e-3 + logged + 2e-8 * slots) + 2.2e-6 * rows + 0.005)
 
     def memory(self, job: Job) -> float:
         slots, rows = self._histogram(job) if job.rated.exponent.theta != 0 else (0, 0)
-        return 40 * min(slots, _MOST_HISTOGRAM_SLOTS) + 100 * min(rows, _MOST_HISTOGRAM_SLOTS)
+        histogram = 40 * min(slots, _MOST_HISTOGRAM_SLOTS) + 100 * min(rows, _MOST_HISTOGRAM_SLOTS)
+        return histogram + _BYTES_A_RADIO * (job.point.link.radios - 1)
 
     def _histogram(self, job: Job) -> tuple[float, float]:
         """The longest delay to expect, in slots, and how many distinct ones."""
@@ -71,7 +78,7 @@ class Simulation(Method):
             spells / rated.exponent.decay_rate if rated.exponent.theta > 0 else rated.relaxation
         )
         slots = (2 + min(longest, periods)) * job.point.link.slots
-        return slots, min(slots, periods * job.point.arrivals.mean)
+        return slots, min(slots, periods * job.point.offered)
 
     def gather(self, job: Job, results: list[Any], result: Any) -> None:
         add_to(results, job, result)
@@ -84,6 +91,12 @@ class Simulation(Method):
     def outcome(self, job: Job, results: list[Any]) -> Outcome:
         if obstacle := self.obstacle(job):
             return Outcome.skipped(job, obstacle)
+        pooled = results[-1].pooled
+        if growth := _growth(job, pooled, len(results)):
+            return Outcome([Estimate(d, remarks=[growth]) for d in job.d_max])
+        if job.rated.is_controller:  # no queue forgets its past sooner than its longest delay
+            relaxation = max(job.rated.relaxation, len(pooled.counts) / pooled.slots)
+            job = replace(job, rated=replace(job.rated, relaxation=relaxation))
         found = estimates_from(*counts_of(results), job.all_delays)
         asked, curve = found[: len(job.d_max)], found[len(job.d_max) :]
         return Outcome(
@@ -104,6 +117,8 @@ class Simulation(Method):
         log = self.engine(self.scenario(job, 0), None)
         for replication in range(1, runs):
             log += self.engine(self.scenario(job, replication), None)
+        if growth := _growth(job, log, runs):
+            raise refusal(growth)
 
         def estimate(limit: float, late: int) -> Estimate:
             share = late / log.packets if log.packets else 0.0
@@ -122,12 +137,18 @@ class Simulation(Method):
         rated, slots = job.rated, job.point.link.slots
         if rated.exponent.theta == 0:
             return remark(Status.UNSTABLE)
+        if not rated.mean_service > 0:  # only the run can tell what it sends, and its end is sure
+            return None
         periods = self.periods(job) + self.warmup(job)
         arriving, usual = job.point.arrivals.mean, 1 / rated.exponent.theta
+        leaving = rated.mean_service / job.point.link.radios
         if math.isnan(usual):  # as for a Brownian motion
-            usual = rated.relaxation * abs(rated.mean_service - arriving) / 4
+            usual = rated.relaxation * abs(leaving - arriving) / 4
         backlog = min(20 * usual, periods * arriving, job.point.link.buffer or math.inf)
-        if (backlog + 20) / rated.mean_service * slots > _MOST_HISTOGRAM_SLOTS:
+        if (
+            min((backlog + 20) / leaving, job.point.link.drop_after or math.inf) * slots
+            > _MOST_HISTOGRAM_SLOTS
+        ):
             return remark(Status.TOO_LARGE, most_slots=_MOST_HISTOGRAM_SLOTS)
         return None
 
@@ -184,13 +205,21 @@ class Simulation(Method):
     def replicate(
         self, job: Job, replication: int, paths: dict[str, Path] | None = None
     ) -> list[str | int]:
-        scenario = self.scenario(job, replication)
-        if paths is None:
-            log = self.engine(scenario, None)
-        else:
-            with packet_logs.logging_to(paths) as recorder:
-                log = self.engine(scenario, recorder)
-        return packed(log)
+        logging = packet_logs.logging_to(paths) if paths else nullcontext()
+        try:
+            with logging as recorder:
+                return packed(self.simulate(self.scenario(job, replication), recorder))
+        except ControllerError as error:
+            point = "".join(f", {key} = {value}" for key, value in job.point.values.items())
+            raise InputError(
+                f"{error} (method {job.method}, replication {replication}{point})"
+            ) from error
+
+    def simulate(self, scenario: Scenario, recorder: Recorder | None) -> DelayLog:
+        """By the method's own engine, unless the scenario has a controller, which needs SimPy."""
+        if isinstance(scenario.policy, Controller):
+            return simpy_model.simulate(scenario, recorder)
+        return self.engine(scenario, recorder)
 
     def _annotated(self, job: Job, estimate: Estimate) -> Estimate:
         missed = None
@@ -204,12 +233,17 @@ class Simulation(Method):
 
     def _tasks(self, job: Job, replications: range) -> list[Task]:
         periods, is_logged = self.periods(job) + self.warmup(job), job.settings.log_packets
-        per_period = job.point.link.slots / self.slots_per_second
+        link = job.point.link
+        slots: float = link.slots
         if job.point.arrivals.timing != "start":
-            per_period += job.point.arrivals.mean * _SLOTS_A_TIMED_PACKET / self.slots_per_second
-        seconds = 1e-3 + periods * (per_period + is_logged * 3e-7)
+            slots += job.point.arrivals.mean * _SLOTS_A_TIMED_PACKET
+        if link.radios > 1:
+            slots *= link.radios * (_COST_OF_PARALLEL if link.can_collide else _COST_OF_SHARING)
+        speed = _SLOTS_A_SECOND_OF_SIMPY / 4 if job.rated.is_controller else self.slots_per_second
+        seconds = 1e-3 + periods * (slots / speed + is_logged * 3e-7)
         memory = self.memory(job)
-        parts = packet_logs.kinds_logged(job.point.link) if is_logged else ()
+        can_lose = link.loses_packets or link.can_collide or job.rated.is_controller
+        parts = packet_logs.kinds_logged(can_lose) if is_logged else ()
         return [
             Task(f"{job.key}-{number}", self.replicate, (job, number), seconds, parts, memory)
             for number in replications
@@ -225,6 +259,8 @@ class Simulation(Method):
             delivered = np.array([each.delivered for each in kept])
             summary |= interval_of_mean(np.array([each.total_delay for each in kept]), delivered)
             summary["carried"] = pooled.delivered / (len(kept) * self.periods(job))
+            channel_slots = len(kept) * self.periods(job) * pooled.slots * job.point.link.channels
+            summary["collided"] = pooled.collided / channel_slots
         run = {"periods": self.periods(job), "warmup": self.warmup(job), "d_max": list(job.d_max)}
         return {
             "delay_stats": [summary] if summary else [],
@@ -241,6 +277,14 @@ class Simulation(Method):
                 for number, own in enumerate(kept)
             ],
         }
+
+
+def _growth(job: Job, pooled: DelayLog, runs: int) -> Remark | None:
+    """Whether the runs show an unstable queue. With Pareto traffic, one may be a long spell."""
+    least = runs if job.point.arrivals.pareto else 1
+    if pooled.growing < least:
+        return None
+    return remark(Status.UNSTABLE, growing=pooled.growing, replications=runs)
 
 
 def _timed(engine: Callable[[Scenario, None], DelayLog], scenario: Scenario) -> float:
@@ -291,5 +335,6 @@ SIMPY = Simulation(
     is_reference=True,
     style=Style("band", "blue", "o"),
     engine=simpy_model.simulate,
-    slots_per_second=8e5,
+    slots_per_second=_SLOTS_A_SECOND_OF_SIMPY,
+    runs_controllers=True,
 )

@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from analysis import limits
-from analysis.optimize import local_search
+from analysis.optimize import local_search, simulated
 from analysis.optimize.induction import optimal, starts, theta_of, throughput
 from analysis.optimize.search import Traits
 from analysis.theory import ExactDelay, OutOfReachError
 from analysis.theory.exact.delay import seconds_to_solve
 from analysis.theory.lower_bound import late_behind_empty_buffer, place_tails
+from analysis.theory.reach import needs_simulation
 from analysis.theory.walk import Walk
 from sim import Arrivals, Link, Policy, service_law
+from sim.channel_models import beyond_theory
 from sim.numeric import Floats, whole_slots
 from sim.progress import step
 
@@ -115,27 +117,42 @@ def _most_tries(link: Link) -> int:
 
 
 def _searched(link: Link) -> str:
-    if link.channels <= local_search.MOST_CHANNELS_TO_TRY_ALL:
+    if link.channels <= local_search.MOST_CHANNELS_TO_TRY_ALL and not _is_simulated(link):
         return ""
     return "is the best that a local search found; a matrix that is late less often may exist"
 
 
-@Traits(
-    doubt=_searched,
-    seconds=lambda link: min(
-        20 * _most_tries(link) * local_search.seconds_to_rate(link), limits.LOCAL_SEARCH_SECONDS
-    ),
-    takes_deadline=True,
-)
+def _is_simulated(link: Link) -> bool:
+    """As far as the link alone can tell."""
+    return bool(beyond_theory(link) or link.drop_after)
+
+
+def _seconds(link: Link) -> float:
+    if _is_simulated(link):
+        return limits.SIMULATED_SEARCH_SECONDS
+    trying = 20 * _most_tries(link) * local_search.seconds_to_rate(link)
+    return min(trying, limits.LOCAL_SEARCH_SECONDS)
+
+
+@Traits(doubt=_searched, seconds=_seconds, takes_deadline=True)
 def lowest_tail(
-    link: Link, arrivals: Arrivals, d_max: float = 1, *, strict: bool = False
+    link: Link,
+    arrivals: Arrivals,
+    d_max: float = 1,
+    *,
+    strict: bool = False,
+    budget: float = limits.SIMULATED_SEARCH_SECONDS,
 ) -> Policy:
-    """The policy with the lowest exact P(delay > `d_max`) that a local search finds.
+    """The policy with the lowest P(delay > `d_max`) that a local search finds.
 
     θ* only ranks policies at long deadlines. This search starts from `optimal`, `throughput` and a
     few others, and flips one node (k, s) at a time while the exact tail falls. Beyond those two it
     solves at most max(250, 2.5·W²) policies, and only as many as take a nominal 30 s. Up to 4
     channels it goes on through all matrices, within the same budget.
+
+    Where only simulation can judge, as with radios that contend, it compares policies by `fast` on
+    common random numbers. If too few packets are then late at `d_max`, it compares them at a
+    shorter deadline, and logs a warning that says so.
 
     Parameters
     ----------
@@ -146,18 +163,22 @@ def lowest_tail(
     d_max : float, default 1
         The deadline, in periods.
     strict : bool, default False
-        What to do where `exact` cannot solve the system: raise, or else log a warning and return
-        `optimal`.
+        What to do where theory covers the system, but it is too large for `exact`: raise, or else
+        log a warning and return `optimal`.
+    budget : float, default 50
+        For a search by simulation, in seconds of a nominal core. The work is counted and not
+        timed, so the result is the same on every machine.
 
     Returns
     -------
     Policy
-        It is never late more often than `optimal` or `throughput`.
+        It is never late more often than `optimal` or `throughput`; after a search by simulation,
+        only as far as its runs could tell.
 
     Raises
     ------
     analysis.theory.OutOfReachError
-        If `strict`, and `exact` cannot solve the system.
+        If `strict`, and the system is too large for `exact`.
 
     Examples
     --------
@@ -167,8 +188,17 @@ def lowest_tail(
     >>> lowest_tail(Link(6, p_idle=0.5, slots=8), arrivals, d_max=0.5).thresholds
     (1, 2, 1, 1, 2, 1)
     """
+    log = logging.getLogger("dsaq")
+    if needs_simulation(link, arrivals):
+        found = simulated.search(link, arrivals, d_max, budget)
+        if found.d_max < d_max:
+            log.warning(
+                f"lowest_tail compared policies at a deadline of {found.d_max:g} periods, since "
+                f"too few packets were later than {d_max:g} within its budget"
+            )
+        return found.policy
     first = optimal(link, arrivals)
-    if not link.loses_packets and theta_of(link, arrivals.markov, first) == 0:
+    if not link.loses_packets and theta_of(link, arrivals, first) == 0:
         return first
     tails = Tails(link, arrivals, [d_max])
     try:
@@ -176,7 +206,7 @@ def lowest_tail(
     except OutOfReachError as error:
         if strict:
             raise
-        logging.getLogger("dsaq").warning(f"lowest_tail is optimal here: {error.problem}")
+        log.warning(f"lowest_tail is optimal here: {error.problem}")
         return first
     tails.limit(first, limits.LOCAL_SEARCH_SECONDS, _most_tries(link))
     tails.is_quiet = False

@@ -78,9 +78,9 @@ def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
     def sensing_wins(values: Floats, log_probability: Floats, sure: float) -> bool:
         if np.exp(log_probability) @ values <= sure * (1 + ROUNDING):
             return False  # a sure capacity beats any law with no larger mean, at every θ
-        theta = theta_against(sure)
+        theta = theta_against(sure / link.radios)  # radios that take turns each get a share
         if theta == math.inf:
-            return never_outruns(arrivals, values.min())
+            return never_outruns(arrivals, values.min() / link.radios)
         return theta == 0 or (
             -log_mean_exp(-theta * values, log_probability) > theta * sure * (1 + ROUNDING)
         )

@@ -74,7 +74,7 @@ def throughput(link: Link, arrivals: Arrivals | None = None) -> Policy:
     """
     if is_plain(link):
         return best_response(link, 0.0)
-    return _local_optimum(link, None)
+    return _local_optimum(link.alone, None)
 
 
 @Traits(doubt=_searched, seconds=_seconds)
@@ -92,6 +92,7 @@ def optimal(link: Link, arrivals: Arrivals) -> Policy:
     That needs (k, s) to be all that the radio can know. With regimes or memory, or with unequal
     channels that are reordered or can be missed, it is the best that a local search finds; up to 4
     channels, the best of all. A link that can only be simulated is taken as `link.independent`.
+    Radios that contend are taken to take turns, and parallel ones to be alone.
 
     Parameters
     ----------
@@ -172,7 +173,7 @@ def best_response(link: Link, theta: float) -> Policy:
 
 
 def _local_optimum(link: Link, arrivals: Arrivals | None) -> Policy:
-    averaged = replace(link.independent, sensing=link.sensing)
+    averaged = replace(link.alone.independent, sensing=link.sensing)
     leader = local_search.LargestTheta(link, arrivals, best_response(averaged, 0.0))
     if arrivals:
         leader.offer(optimal_independent(link, arrivals))
@@ -188,7 +189,7 @@ def starts(link: Link, theta: float) -> Iterator[Policy]:
 
     Bad spells that last make a radio as wary as a larger θ would.
     """
-    averaged = replace(link.independent, sensing=link.sensing)
+    averaged = replace(link.alone.independent, sensing=link.sensing)
     if not theta < math.inf:
         theta = 0.0
     yield from (best_response(averaged, theta * factor) for factor in (1, 3, 10, 30))

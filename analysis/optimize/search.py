@@ -24,8 +24,9 @@ class Traits:
     `seconds` is its rough cost, and `effort` says what it would do past `most_channels`. `doubt`
     finishes a sentence that starts with its name, on a link where it promises less. It is given
     `link.independent` if it `sees_independent_link`, or where theory cannot do the link. One that
-    `takes_deadline` is given `d_max` and `strict`, as `lowest_tail` is. Any other is given the
-    nearest system that has a θ*: one without `drop_after`, and with geometric spells.
+    `takes_deadline` is given `d_max` and `strict`, as `lowest_tail` is, and the system as it is.
+    Any other is given the nearest system that has a θ*: `link.nearest_with_exponent`, and geometric
+    spells.
     """
 
     most_channels: int = MAX_CHANNELS
@@ -41,9 +42,9 @@ class Traits:
             self.check(search.__name__, link)
             link = self._seen(link)
             if not self.takes_deadline:
-                link = link.without_dropping
                 arguments = tuple(map(_nearest, arguments))
                 named = {key: _nearest(value) for key, value in named.items()}
+                link = _steady_with(link, [*arguments, *named.values()])
             return search(link, *arguments, **named)
 
         vars(checked)["traits"] = self
@@ -60,31 +61,60 @@ class Traits:
                 f"{name} on {link.channels} channels would {self.effort(link)}; its limit is "
                 f"{self.most_channels} channels. Use optimal, which finds {promise} at any size"
             )
-        if not is_plain(self._seen(link)) and self.cost(link) > limits.ENUMERATION_SECONDS:
+        if (
+            not (self.takes_deadline or is_plain(self._seen(link)))
+            and self.cost(link) > limits.ENUMERATION_SECONDS
+        ):
             raise ModelError(
                 f"{name} would {self.effort(link)}, which on this link takes some "
                 f"{self.cost(link) / 60:,.0f} minutes. Use optimal, or fewer channels"
             )
 
     def caveat(self, name: str, link: Link) -> str:
-        if beyond_theory(link) and not self.sees_independent_link:
-            return (
-                f"{name} is designed for independent channels with the same p_idle, since this "
-                "link can only be simulated"
-            )
-        doubt = self.doubt(link)
-        if doubt:
-            return f"{name} {doubt}"
-        return ""
+        doubts = [self.doubt(link)]
+        if not self.takes_deadline:
+            nearest = link.nearest_with_exponent
+            doubts = [self.doubt(nearest)]
+            if beyond_theory(nearest) and not self.sees_independent_link:
+                doubts = [
+                    "is designed for independent channels with the same p_idle, since this link "
+                    "can only be simulated"
+                ]
+            doubts.insert(0, _of_sharing(link, nearest))
+        return "; ".join(f"{name} {doubt}" for doubt in doubts if doubt)
 
     def _seen(self, link: Link) -> Link:
+        if self.takes_deadline:
+            return link
+        link = link.nearest_with_exponent
         if self.sees_independent_link or beyond_theory(link):
             return link.independent
         return link
 
 
+def _of_sharing(link: Link, nearest: Link) -> str:
+    if (nearest.radios, nearest.access) == (link.radios, link.access):
+        return ""
+    system = "one radio alone" if nearest.radios == 1 else "radios that take turns"
+    return (
+        f"is designed for {system}, not for {link.access} access; lowest_tail searches on the "
+        "shared band itself, and may do far better"
+    )
+
+
 def _nearest(argument: Any) -> Any:
     return argument.markov if isinstance(argument, Arrivals) else argument
+
+
+def _steady_with(link: Link, arguments: list[Any]) -> Link:
+    """One radio alone, if turns in place of contention would keep in step with the traffic."""
+    for arrivals in arguments:
+        if link.radios > 1 and isinstance(arrivals, Arrivals):
+            try:
+                link.check_steady_with(arrivals.transition)
+            except ModelError:
+                return link.alone
+    return link
 
 
 def is_plain(link: Link) -> bool:

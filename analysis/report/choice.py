@@ -120,6 +120,8 @@ def _merged(runs: dict[str, Results], point: int | None, is_sweep: bool) -> Resu
     keys = selection.varied_keys(first)[:1] if is_sweep else []
     pieces: dict[str, list[pd.DataFrame]] = {table: [] for table in COLUMNS}
     matrices = {}
+    names: list[str] = []
+    controllers: list[str] = []
     earlier_points = 0
     for name, run in runs.items():
         if is_sweep and (not keys or selection.varied_keys(run) != keys):
@@ -129,7 +131,11 @@ def _merged(runs: dict[str, Results], point: int | None, is_sweep: bool) -> Resu
         featured = selection.featured_point(run, point if run.info["sweep"] else None)
         new_names = {policy: _merged_name(name, policy) for policy in selection.policy_names(run)}
         for policy, new_name in new_names.items():
-            matrices[new_name, 0] = run.policy(policy, featured)
+            names.append(new_name)
+            if policy in run.controllers:
+                controllers.append(new_name)
+            else:
+                matrices[new_name, 0] = run.policy(policy, featured)
         for table in COLUMNS:
             rows = _in_periods_of(first, run, getattr(run, table))
             if is_sweep:
@@ -141,7 +147,8 @@ def _merged(runs: dict[str, Results], point: int | None, is_sweep: bool) -> Resu
     info = first.info | {
         "sweep": keys,
         "sweep_words": [key for key in first.info["sweep_words"] if key in keys],
-        "policy_files": dict.fromkeys(name for name, _ in matrices),
+        "policy_files": dict.fromkeys(names),
+        "controllers": controllers,
         "all_policies": None,
         "methods": [method for run in runs.values() for method in run.info["methods"]],
         "are_several": True,

@@ -65,13 +65,15 @@ def _figures(results: Results) -> Iterator[FigureSpec]:
     at = f" At {selection.point_label(results, point)}." if results.info["sweep"] else ""
     names = [group[0] for group in selection.coinciding_policies(results, point)]
 
-    def for_each_policy(figure: Callable[..., object]) -> list[Panel]:
-        return [partial(figure, results, policy=name, point=point) for name in names]
+    matrices = [name for name in names if name not in results.controllers]
+
+    def for_each_policy(figure: Callable[..., object], of: list[str] = matrices) -> list[Panel]:
+        return [partial(figure, results, policy=name, point=point) for name in of]
 
     if not selection.varied_keys(results) and _has_refinements(results):
         panels = for_each_policy(report.approximations)
         yield _approximations_figure(results, _sharing(panels), "")
-    tails = for_each_policy(report.delay_tail)
+    tails = for_each_policy(report.delay_tail, names)
     if len(names) > 1:
         tails.append(partial(report.policy_comparison, results, point=point))
     dots = ""
@@ -92,6 +94,8 @@ def _figures(results: Results) -> Iterator[FigureSpec]:
             "swings, as nothing is sent while the radio senses.",
             [partial(report.ld_accuracy, results, point=point)],
         )
+    if not matrices:
+        return
     yield FigureSpec(
         "policy_matrices",
         "Policy matrices",
@@ -99,7 +103,7 @@ def _figures(results: Results) -> Iterator[FigureSpec]:
         _sharing(for_each_policy(report.policy_matrix)),
     )
     has_leaves = point in set(results.leaves["point"])
-    if has_leaves and results.policy(names[0], point).channels <= MOST_GRAPH_CHANNELS:
+    if has_leaves and results.policy(matrices[0], point).channels <= MOST_GRAPH_CHANNELS:
         yield FigureSpec(
             "decision_graphs",
             "Decision graphs",
@@ -134,7 +138,7 @@ def _approximations_figure(results: Results, panels: list[Panel], where: str) ->
 
 def _figures_of_methods(results: Results, point: int) -> Iterator[FigureSpec]:
     """The methods side by side across a sweep, under the first policy."""
-    policy = selection.policy_names(results)[0]
+    policy = (selection.matrix_names(results) or results.controllers)[0]
     with_values = set(results.tail[results.tail["probability"] > 0]["method"])
     methods = [method for method in selection.shown_methods(results) if method in with_values]
     keys, delays = selection.varied_keys(results), selection.delays(results)
@@ -204,7 +208,7 @@ def _panels_of_one_key(results: Results, point: int, d_max: float) -> list[Panel
             panels.append(partial(report.sweep_ratio, results, method=method, **options))
     if _is_ld_checked(results, d_max):
         panels.append(partial(report.sweep_ld_accuracy, results, **options))
-    if results.policies["collision_rate"].any():
+    if (results.policies["collision_rate"] > 0).any():
         panels.append(partial(report.sweep_collisions, results, point=point))
     return panels
 

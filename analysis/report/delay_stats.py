@@ -29,6 +29,10 @@ STATISTICS = {
     ),
     "lost": Statistic("share of packets lost", "The share of the offered packets that are lost"),
     "carried": Statistic("traffic carried (packets a period)", "The traffic that is delivered"),
+    "collided": Statistic(
+        "share of channel time lost to collisions",
+        "The share of all channel time that is lost to collisions between radios",
+    ),
 }
 
 

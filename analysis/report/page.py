@@ -51,7 +51,7 @@ def report_files(results: Results, pool: Pool | None = None) -> dict[str, bytes]
         delay_stats.table(results, _MOST_ROWS),
     ]
     point = selection.featured_point(results)
-    policies = {name: results.policy(name, point) for name in selection.policy_names(results)}
+    policies = {name: results.policy(name, point) for name in selection.matrix_names(results)}
     page = _template("page.html").render(
         results=results,
         answer=answer.answer_with_table(results),

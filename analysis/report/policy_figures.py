@@ -22,6 +22,7 @@ _UNREACHABLE_COLOUR = "#B5B5B5"
 _MOST_MATRIX_ROWS = 300
 """More would be thinner than a panel's pixels can show."""
 _MOST_DIGITS_CHANNELS = 16
+_NO_MATRIX = "A controller has no matrix."
 _ONLY_SIMULATED = "This needs theory, and this link can only be simulated."
 
 
@@ -58,6 +59,8 @@ def policy_matrix(
     import seaborn as sns
 
     ax, policy, point = policy_axes(results, ax, policy, point)
+    if policy in results.controllers:
+        return style.say_instead(ax, _NO_MATRIX)
     found = results.policy(policy, point)
     stride = math.ceil(found.channels / _MOST_MATRIX_ROWS)
     decisions = found.matrix[::stride, ::stride].astype(int)
@@ -123,6 +126,8 @@ def decision_graph(
         If the results have no such policy.
     """
     ax, policy, point = policy_axes(results, ax, policy, point)
+    if policy in results.controllers:
+        return style.say_instead(ax, _NO_MATRIX)
     found = results.policy(policy, point)
     if found.channels > MOST_GRAPH_CHANNELS:
         return style.say_instead(

@@ -16,6 +16,8 @@ _KEYS = {
     "arrivals.timing": "timing of packets",
     "arrivals.pareto": r"Pareto index $\alpha$",
     "link.buffer": "buffer (packets)",
+    "link.radios": "radios",
+    "link.access": "access",
     "link.drop_after": "age at dropping",
     "link.channels": "number of channels $W$",
     "link.slots": "slots a period $K$",

@@ -58,7 +58,7 @@ def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
         table = table.assign(**dict.fromkeys(("p99.99", "p99.999"), float("nan")))
     if version <= 2 and name == "delay_stats":  # no packet could be lost
         unknown = dict.fromkeys(("jitter", "carried", "ci_low", "ci_high"), float("nan"))
-        return table.assign(lost=0.0, **unknown)
+        return table.assign(lost=0.0, collided=0.0, **unknown)
     if version == 1 and name == "leaves":
         return table.assign(usable=table["idle"])
     if version == 1 and name == "tail":

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.files import replacing
-from sim import Link
 from sim.numeric import Ints
 
 COLUMNS = {
@@ -24,8 +23,12 @@ _ROWS_PER_GROUP = 1 << 18
 
 
 class _SegmentRecorder:
-    def __init__(self, writers: dict[str, Any]) -> None:
+    def __init__(self, writers: dict[str, Any], radio: int = 0) -> None:
         self._writers = writers
+        self._radio = radio
+
+    def of_radio(self, radio: int) -> "_SegmentRecorder":
+        return _SegmentRecorder(self._writers, radio)
 
     def periods(self, *columns: Ints) -> None:
         self._write("periods", list(columns))
@@ -39,18 +42,17 @@ class _SegmentRecorder:
         self._write("losses", [arrival_period, count])
 
     def _write(self, kind: str, columns: list[Ints]) -> None:
-        self._writers[kind].write(pa.record_batch(columns, schema=_segment_schema(kind)))
+        radio = np.full(len(columns[0]), self._radio, dtype=np.int64)
+        self._writers[kind].write(pa.record_batch([radio, *columns], schema=_segment_schema(kind)))
 
 
-def kinds_logged(link: Link) -> tuple[str, ...]:
-    """The logs that a simulation of `link` fills."""
-    if link.buffer is None and link.drop_after is None:
-        return ("packets", "periods")
-    return tuple(COLUMNS)
+def kinds_logged(can_lose: bool) -> tuple[str, ...]:
+    """The logs that a simulation fills, by whether it can lose a packet."""
+    return tuple(COLUMNS) if can_lose else ("packets", "periods")
 
 
 def _segment_schema(kind: str) -> pa.Schema:
-    return pa.schema(dict.fromkeys(_SEGMENT_COLUMNS[kind], pa.int64()))
+    return pa.schema(dict.fromkeys(("radio", *_SEGMENT_COLUMNS[kind]), pa.int64()))
 
 
 @contextmanager
@@ -68,10 +70,16 @@ def logging_to(paths: dict[str, Path]) -> Iterator[Any]:
         yield _SegmentRecorder(writers)
 
 
-def join_segments(target: Path, kind: str, segments: list[tuple[dict[str, Any], Path]]) -> None:
-    """Write one Parquet file from (labels, segment file) pairs. The labels become columns."""
+def join_segments(
+    target: Path, kind: str, segments: list[tuple[dict[str, Any], Path]], has_radios: bool
+) -> None:
+    """Write one Parquet file from (labels, segment file) pairs. The labels become columns.
+
+    The column `radio` is kept only for a run that `has_radios`.
+    """
+    first = 0 if has_radios else 1
     label_types = {name: _label(value, 1).type for name, value in segments[0][0].items()}
-    schema = pa.schema(label_types | dict.fromkeys(COLUMNS[kind], pa.int64()))
+    schema = pa.schema(label_types | dict.fromkeys(("radio", *COLUMNS[kind])[first:], pa.int64()))
     counters = ("arrival_period", "period")
     options = {
         "compression": "zstd",
@@ -81,7 +89,7 @@ def join_segments(target: Path, kind: str, segments: list[tuple[dict[str, Any], 
     }
     batches = (
         pa.record_batch(
-            [*(_label(value, len(piece[0])) for value in labels.values()), *piece], schema
+            [*(_label(value, len(piece[0])) for value in labels.values()), *piece[first:]], schema
         )
         for labels, path in segments
         for piece in _pieces(path, kind)

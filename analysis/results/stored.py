@@ -125,11 +125,17 @@ class Results:
         return self.info["name"]
 
     @property
+    def controllers(self) -> list[str]:
+        """The names of those policies that were a user's controller, and so have no matrix."""
+        return self.info.get("controllers", [])
+
+    @property
     def packets(self) -> pd.DataFrame:
         """A row for each measured packet that was sent: its `arrival_period` and `delay_slots`.
 
         It is read from the folder at each use. Without a folder, or if the run did not have
         `log_packets`, it raises `AttributeError`. The packets that were lost are in `losses`.
+        With several radios, this and the other logs have the column `radio`, counted from 0.
         """
         return self._log("packets")
 
@@ -137,7 +143,8 @@ class Results:
     def losses(self) -> pd.DataFrame:
         """A row for each measured packet that was lost, with its `arrival_period`.
 
-        It is read as `packets` is, and exists only for a link with a `buffer` or `drop_after`.
+        It is read as `packets` is, and exists only where packets can be lost: with a `buffer` or
+        `drop_after`, parallel radios, or a controller.
         """
         return self._log("losses")
 
@@ -167,12 +174,14 @@ class Results:
         Raises
         ------
         KeyError
-            If the run has no policy of that name.
+            If the run has no policy of that name, or it is a controller.
         InputError
             If its file in the folder is missing or was changed.
         """
         if (name, point) in self._matrices:
             return self._matrices[name, point]
+        if name in self.controllers:
+            raise KeyError(f"{name!r} is a controller, and has no matrix")
         if not self.folder or name not in self.info["policy_files"]:
             raise KeyError(f"no policy {name!r} at point {point}")
         file = matrix_file(self.info, name, point)
@@ -214,6 +223,8 @@ def table_files(results: Results) -> Iterator[tuple[str, Content]]:
     for name in COLUMNS:
         yield f"{name}.csv", csv_pieces(getattr(results, name), results.info["sweep_words"])
     for point, policy in zip(results.policies["point"], results.policies["policy"], strict=True):
+        if policy in results.controllers:
+            continue
         matrix = results.policy(policy, point).matrix
         yield matrix_file(results.info, policy, point), zeros_and_ones(matrix)
 

@@ -20,7 +20,7 @@ _TABLES = {
     "lower_thresholds",
     "delays": "policy method delay packets",
     "delay_stats": "policy method mean p50 p90 p99 p99.9 p99.99 p99.999 jitter lost carried ci_low "
-    "ci_high",
+    "ci_high collided",
     "curves": "policy method d probability ci_low ci_high",
     "replications": "policy method replication periods warmup packets d_max late_packets",
     "exponents": "policy theta arrival_log_mgf service_log_mgf",
@@ -38,6 +38,7 @@ _COUNTS |= {
     "link.channels",
     "link.slots",
     "link.buffer",
+    "link.radios",
     "link.packets_per_slot",
     "arrivals.batch_step",
     "arrivals.sources",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from analysis.config.plan import Plan, given_keys, searches_by_theta
 from analysis.config.recordings import for_replay, is_replaced, replayable
-from analysis.errors import InputError
+from analysis.errors import InputError, quoted
 from analysis.experiment.accuracy import replay_disagreement
 from analysis.methods import METHODS, by_rank, leading
 from analysis.methods.extrapolation import extrapolations
@@ -40,6 +40,11 @@ def solutions(plan: Plan, target: float, key: str) -> pd.DataFrame:
         raise InputError(
             "arrivals: solving needs a model of the traffic, and this is only a trace: fit one "
             "with `dsaq fit traffic`, or try values of the key under `dsaq run`"
+        )
+    if plan.controllers:
+        raise InputError(
+            f"policies: solving cannot run the controller {quoted(plan.controllers[0])}: remove "
+            f"it, or sweep {key} under analysis.run"
         )
     if plan.config.simulation.seed is None:
         plan = replace(plan, seed=0)

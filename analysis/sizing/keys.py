@@ -17,12 +17,13 @@ from analysis.readers.quantities import bits, measure, seconds
 from analysis.readers.tree import split_keys
 from analysis.sizing.axis import Axis
 from analysis.wording.notation import Notation
-from sim.link import MAX_BUFFER, MAX_CHANNELS, MAX_SLOTS
+from sim.link import MAX_BUFFER, MAX_CHANNELS, MAX_RADIOS, MAX_SLOTS
 from sim.numeric import whole_slots
 from sim.on_off import MAX_SOURCES
 from sim.pareto import MOST_ALPHA
 
 _ALL_WHOLE_VALUES = 64
+_ALL_PARALLEL_RADIOS = 16
 _LOADS = (8, 2, 1, 0.85, 0.7, 0.55, 0.4, 0.25, 0.12, 0.04, 1e-3, 1e-12)
 """Those over 1 cost next to nothing where the queue is unstable."""
 _TENTHS = [n / 10 for n in range(11)]
@@ -301,8 +302,8 @@ def _traffic(question: Question) -> Axis:
     changes: dict[str, Any] = dict.fromkeys(described(key).replaces)
     changes[key] = f"{other}{unit}" if unit else other
     changed = question.plan.grid.varied(system, changes)
-    mean, link = system.point.arrivals.mean, system.point.link
-    slope = (changed.point.arrivals.mean - mean) / (other - now)
+    mean, link = system.point.offered, system.point.link
+    slope = (changed.point.offered - mean) / (other - now)
     at_load_one = now
     if slope > 0:
         at_load_one += (highest_throughput(link) - mean) / slope
@@ -314,7 +315,7 @@ def _traffic(question: Question) -> Axis:
 
 def _present_load(question: Question) -> float:
     point = question.system.point
-    return load_of(point.arrivals.mean, highest_throughput(point.link))
+    return load_of(point.offered, highest_throughput(point.link))
 
 
 def _whole_traffic(question: Question, most: float = math.inf) -> Axis:
@@ -327,12 +328,34 @@ def _sources(question: Question) -> Axis:
     return _whole_traffic(question, MAX_SOURCES if is_chain else math.inf)
 
 
+def _radios(question: Question) -> Axis:
+    """As far as the band could carry them. Parallel radios can do better with one more, since that
+    moves the channels at which they start.
+    """
+    link, arrivals = question.system.point.link, question.system.point.arrivals
+    is_parallel = link.access == "parallel"
+    carried = highest_throughput(link)
+    if is_parallel:
+        carried = float(link.p_idle.sum()) * link.slots * link.packets_per_slot
+    most = MAX_RADIOS
+    if question.system.arrivals.load is None:
+        overload = _LOADS[0] if link.loses_packets else 1
+        most = min(math.floor(overload * carried / arrivals.mean) + 2, most)
+    counts = set(np.geomspace(1, most, 8).round().astype(int).tolist())
+    if is_parallel:
+        counts |= set(range(1, min(link.channels + 1, _ALL_PARALLEL_RADIOS, most) + 1))
+    is_open = (most < MAX_RADIOS, False)
+    return Axis(sorted(counts, reverse=True), steps=1, is_one_way=not is_parallel, is_open=is_open)
+
+
 def _backlog_limit(question: Question) -> Axis:
     point = question.system.point
-    if point.link.loses_packets or point.arrivals.timing != "start":
+    is_apart = point.link.radios == 1 or point.link.access == "turns"
+    if point.link.loses_packets or point.arrivals.timing != "start" or not is_apart:
         raise InputError(
             "--for buffer: this upper bound holds only with arrivals.timing: start, on a link that "
-            "loses no packet; use --for link.buffer, with a long d_max if only losses matter"
+            "loses no packet, and whose radios neither contend nor collide; use --for link.buffer, "
+            "with a long d_max if only losses matter"
         )
     return Axis([0, *_doublings(1, 0, 40)], steps=1)
 
@@ -380,6 +403,7 @@ KEYS = {
     ),
     "link.buffer": Key(_buffer),
     "link.drop_after": Key(_drop_after),
+    "link.radios": Key(_radios, _or_else(1)),
     "link.p_idle": Key(_fixed(_TENTHS)),
     "link.memory": Key(
         _fixed([0.9999, 0.999, 0.99, 0.95, *_TENTHS[-2::-1]], is_open=(True, False)),

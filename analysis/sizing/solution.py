@@ -149,7 +149,7 @@ class Solution:
             "next_value": nan if neighbour is None else axis.reported(neighbour),
             "next_probability": nan if neighbour is None else scan.tails[neighbour],
             "present_probability": self._present_tail(),
-            "mean_arrivals": trials.point(value).arrivals.mean if policy else nan,
+            "mean_arrivals": trials.point(value).offered if policy else nan,
             "matrix": str(policy.rows) if policy and not policy.thresholds else "",
             "is_extrapolated": any(each.get("flag") == Flag.EXTRAPOLATED for each in self.findings),
             "ranges": sorted(axis.reported_range(*ends) for ends in self.ranges),
@@ -342,4 +342,4 @@ def simulated_packets(trials: Trials, method: str) -> float:
     periods = settings.periods
     if METHODS[method].needs_recordings and counts is not None:
         periods = len(counts)
-    return trials.system.point.arrivals.mean * periods * settings.replications
+    return trials.system.point.offered * periods * settings.replications

@@ -7,16 +7,15 @@ from itertools import pairwise
 from typing import Any
 
 from analysis import limits
+from analysis.config.load import highest_throughput
 from analysis.config.sweep import System
 from analysis.config.system import at_its_worst
 from analysis.errors import InputError
 from analysis.methods import METHODS
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.outcome import Estimate
-from analysis.methods.rating import mean_service, rate
+from analysis.methods.rating import rate
 from analysis.methods.tails import Tails, TooSlowError, refusal
-from analysis.optimize import throughput
-from analysis.optimize.search import traits_of
 from analysis.results.status import Status
 from analysis.sizing.axis import Axis
 from analysis.sizing.keys import Question, described
@@ -100,8 +99,7 @@ class Trials:
 
     def search_seconds(self, name: str, value: float) -> float:
         """The nominal cost of `policy`."""
-        source = self.plan.policies[name]
-        return 0.0 if source.given else traits_of(source.search).cost(self.point(value).link)
+        return self.plan.policies[name].seconds(self.point(value))
 
     def rated(self, point: Point, policy: Policy, with_relaxation: bool = False) -> RatedPolicy:
         """As `analysis.methods.rating.rate`."""
@@ -110,8 +108,8 @@ class Trials:
     def is_at_load_one(self, value: float) -> bool:
         """Whether the load is so near 1 that rounding may hide θ*."""
         point = self.point(value)
-        most = mean_service(point.link, throughput(point.link))
-        return math.isclose(point.arrivals.mean, most, rel_tol=_PRACTICALLY_LOAD_ONE)
+        most = highest_throughput(point.link)
+        return math.isclose(point.offered, most, rel_tol=_PRACTICALLY_LOAD_ONE)
 
     def estimate(
         self,

@@ -1,6 +1,7 @@
 """Which systems theory can do, by how their packets are made and lost."""
 
 from sim import Arrivals, Link
+from sim.channel_models import beyond_theory
 from sim.errors import OutOfReachError
 
 
@@ -27,6 +28,15 @@ def check_exact_applies(arrivals: Arrivals, link: Link) -> None:
         raise OutOfReachError(reason, "simulated_only", instead="fast or simpy")
 
 
+def needs_simulation(link: Link, arrivals: Arrivals) -> bool:
+    """Whether `exact` does not cover this kind of system, however small it were."""
+    try:
+        check_exact_applies(arrivals, link)
+    except OutOfReachError:
+        return True
+    return bool(beyond_theory(link))
+
+
 def check_tilting_applies(arrivals: Arrivals, link: Link) -> None:
     """`rare`, `ld_refined` and the bounds need whole batches that join at once, and all stay."""
     check_exact_applies(arrivals, link)
@@ -40,4 +50,5 @@ def check_tilting_applies(arrivals: Arrivals, link: Link) -> None:
 def no_law_of_places() -> OutOfReachError:
     """The refusal to bound a buffer's losses by the places in an unbounded queue."""
     reason = "the bound on a buffer's losses holds only for timing start, with no packet lost"
+    reason += ", and no radios that contend or collide"
     return OutOfReachError(f"{reason}; set link.buffer, or solve for it", "not_covered")

@@ -35,13 +35,34 @@ class SampledService:
 
 
 def has_known_mean(link: Link) -> bool:
-    """Memory leaves the law of a single period alone, unless regimes or the order build on it."""
+    """Memory leaves the law of a single period alone, unless regimes or the order build on it.
+
+    Radios that use the band one at a time get together what one would, unless they too build on it.
+    """
+    if link.radios > 1:
+        return not (link.can_collide or link.remembers_readings) and has_known_mean(link.alone)
     is_product = link.spectrum.regimes == 1 and link.order != "last_idle_first"
     return not beyond_theory(link) or (is_product and not beyond_theory(replace(link, memory=0)))
 
 
+def one_radios_means(link: Link, policy: Policy) -> tuple[float, float]:
+    """E S and the collision rate, on a link with one radio that `has_known_mean`."""
+    law = service_law(replace(link, memory=0) if beyond_theory(link) else link, policy)
+    return law.mean, law.collision_rate
+
+
+def seconds_a_period(link: Link, arrivals: Arrivals) -> float:
+    """Nominal, for `fast` on a link that takes its slot-by-slot queue."""
+    each_radio = 3.5e-8
+    if link.can_collide:
+        each_radio += 1e-8 * link.slots
+    if arrivals.timing != "start":
+        each_radio += 1e-8 * link.slots + 5e-9 * arrivals.mean
+    return link.radios * each_radio + 6e-9 * link.channels + 1e-9 * link.slots
+
+
 def sampled_service(link: Link, policy: Policy) -> SampledService:
-    """From a fixed seed, so that it repeats. The means are exact where `has_known_mean`."""
+    """Of one radio, from a fixed seed. The means are exact where `has_known_mean`."""
     wanted = max(_LEAST_PERIODS, _MEMORIES * link.correlation_time)
     size = math.ceil(min(wanted, limits.SAMPLED_READINGS / link.channels) / _BATCHES)
     served, hit, done = np.zeros(_BATCHES), 0, 0
@@ -53,8 +74,7 @@ def sampled_service(link: Link, policy: Policy) -> SampledService:
         hit += int(capacity(stops.idle - stops.usable, stops.sensed, link.slots).sum())
     variance = float(served.var(ddof=1)) / size
     if has_known_mean(link):
-        law = service_law(replace(link, memory=0), policy)
-        return SampledService(law.mean, law.collision_rate, variance)
+        return SampledService(*one_radios_means(link, policy), variance)
     busy_slots = link.slots * float((1 - link.p_idle).sum())
     collisions = hit / done / busy_slots if hit else 0.0
     return SampledService(float(served.mean()) / size, collisions, variance)

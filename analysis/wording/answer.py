@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.methods import leading
 from analysis.results import Results
 from analysis.results.status import Side, Status
-from analysis.wording import claims, deadlines, notes, packets, radio, selection, trust
+from analysis.wording import claims, deadlines, notes, packets, radio, selection, sharing, trust
 from analysis.wording.caveats import caveats, later_caveats
 from analysis.wording.phrases import counted, listed, number, sentence, short_share
 from analysis.wording.tables import Table
@@ -57,7 +57,9 @@ def _answer(
     lines += later_caveats(results, best)
     if len(delays) > len(shown):
         lines.append(f"tail.csv has all {len(delays):,} deadlines.")
+    lines += sharing.controllers_left_out(results, ranked)
     lines += packets.losses(results, best)
+    lines += sharing.collisions(results, best)
     if is_sweep:
         lines += _winners(results, ranked)
     else:
@@ -75,6 +77,11 @@ def _answer(
 
 def _overloaded(results: Results) -> str:
     load = results.policies["load"].min()
+    if results.controllers or "parallel" in results.info["radio"].get("accesses", ()):
+        return (
+            "Under every listed policy the backlog keeps growing, so the queue is unstable and "
+            "delays grow without bound. Try less traffic, or another policy."
+        )
     if load < math.inf:
         return (
             f"The link cannot carry this traffic: it brings {number(load, 3)} times what the best "
@@ -88,7 +95,8 @@ def _overloaded(results: Results) -> str:
 
 def _thresholds(results: Results, best: pd.DataFrame) -> Iterator[str]:
     """What the winning policies do."""
-    for index, name in enumerate(best["policy"].unique()[:_MOST_POLICIES_SPELT_OUT]):
+    names = [name for name in best["policy"].unique() if name not in results.controllers]
+    for index, name in enumerate(names[:_MOST_POLICIES_SPELT_OUT]):
         thresholds = selection.rows_at(results.policies, policy=name)["thresholds"].iloc[0]
         if not thresholds or len(thresholds) > 200:
             yield f"The matrix of policy {name} is in the folder policies."
@@ -120,7 +128,10 @@ def _winners(results: Results, ranked: pd.DataFrame) -> Iterator[str]:
     points = policies["point"].nunique()
     unstable = int(policies["theta"].eq(0).groupby(policies["point"]).all().sum())
     if unstable:
-        yield f"At {unstable:,} of the {points:,} points the link cannot carry the traffic at all."
+        verdict = "the link cannot carry the traffic at all"
+        if results.controllers or results.info["radio"].get("accesses"):
+            verdict = "no listed policy can carry the traffic"
+        yield f"At {unstable:,} of the {points:,} points {verdict}."
 
 
 def _better_policy(results: Results, best: pd.DataFrame) -> Iterator[str]:

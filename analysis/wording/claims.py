@@ -56,7 +56,11 @@ def place(results: Results, row: pd.Series) -> str:
 def share_beside(best: pd.Series, rival: pd.Series) -> str:
     """The rival's share of late packets, and whether it differs from the best only by chance."""
     share = short_share(rival["probability"])
-    if not method_named(best["method"]).is_random or best["ci_high"] < rival["ci_low"]:
+    if rival["method"] != best["method"]:
+        share += f", {source(rival)}"
+    highest = best["ci_high" if method_named(best["method"]).is_random else "probability"]
+    lowest = rival["ci_low" if method_named(rival["method"]).is_random else "probability"]
+    if highest < lowest or not any(method_named(row["method"]).is_random for row in (best, rival)):
         return share
     return f"{share}, which is within the noise"
 

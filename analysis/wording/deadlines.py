@@ -48,7 +48,7 @@ def _no_value(results: Results, d: float) -> str:
     if unranked:
         facts = results.info["radio"]
         cure = f"add method {radio.able_method(facts)}"
-        if not facts.get("packet_keys"):
+        if not facts.get("packet_keys") and radio.able_method(facts) == "exact":
             cure += ", or ld_refined for a quick estimate"
         return f"there is no answer, since none may rest on {listed(unranked)}: {cure}"
     return "no method gives a value; the warnings say why"

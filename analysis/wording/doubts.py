@@ -80,15 +80,20 @@ def _doubts(results: Results) -> Iterator[tuple[tuple[str, ...], dict[str, Any],
         yield (row["flagged"],), row, row["flags"]
     for row in results.policies.to_dict("records"):
         text = notes.of_theta(row["theta"])
-        if text:
+        if row["theta"] == 0 and not row["load"] >= 1:  # only its own note can say why
+            yield (row["policy"], row["status"]), row, row["note"]
+        elif text:
             yield (str(row["theta"]),), row, text
         elif row["status"] != Status.OK:
             yield (row["policy"], row["status"]), row, row["note"]
-    tail = results.tail
-    said = [Status.OK, Status.UNSTABLE]
+    stable = results.policies[results.policies["theta"] != 0][["point", "policy"]]
+    said = [Status.OK]
     if not results.info["radio"].get("packet_keys"):
         said.append(Status.SIMULATED_ONLY)  # by the notice about the link
+    tail = results.tail.merge(stable)
     for row in tail[~tail["status"].isin(said)].to_dict("records"):
         method = method_named(row["method"])
-        if method.rank is not None or method.is_bound:
+        if row["policy"] in results.controllers and row["status"] == Status.NOT_COVERED:
+            yield ("controller",), row, row["note"]
+        elif method.rank is not None or method.is_bound:
             yield (row["method"], row["status"]), row, row["note"]

@@ -33,6 +33,11 @@ _WHERE_USED = {
     "exhaustive": "The policy with the largest θ* in an exhaustive search.",
     "arrivals.load": "The mean traffic over the most that the link can carry.",
     "arrivals.scale": "A factor on all the traffic.",
+    "link.radios": "The radios that share the channels, each with its own traffic and buffer.",
+    "link.access": (
+        "How the radios share. Under contention, one of those that have packets wins each period; "
+        "under turns, each has one period in a round; under parallel, all sense and send at once."
+    ),
     "link.p_idle": "The share of the time that a channel is idle.",
 }
 """Policies whose names a config cannot give to its own, and swept keys that need explaining."""

@@ -14,6 +14,9 @@ UNSTABLE = "the queue is unstable (θ* = 0), so delays grow without bound"
 BOUNDED = "the backlog is bounded (θ* = ∞)"
 SAMPLED = "E S, the load and the collision rate are estimates from a short simulation"
 
+SATURATED = "E S is what the radios send together while all have packets"
+CONTROLLER = "a controller has no matrix, θ* or E S"
+
 SLOTS_FOLLOW = (
     "link.slots is not set, so K follows W: a period has as many slots as there are channels, and "
     "with few channels it has little time to send. Set link.slots to hold K fixed"
@@ -75,11 +78,37 @@ def of_theta(theta: float) -> str:
     return {0: UNSTABLE, math.inf: BOUNDED}.get(theta, "")
 
 
-def of_stand_in(name: str, remarks: Sequence[Mapping[str, Any]]) -> str:
-    if not remarks:
-        return ""
+def of_policy(
+    name: str, theta: float, remarks: Sequence[Mapping[str, Any]], caveat: str
+) -> list[str]:
+    """The sentences of a row of policies.csv. `caveat` is what its search promises on the link."""
+    of_queue, of_search = of_theta(theta), [caveat]
+    for each in remarks:
+        if "growing" in each:
+            of_queue = _of_growth(each["growing"], each["replications"])
+        elif "searched_at" in each:
+            of_search.insert(0, _of_simulated_search(name, each))
+        else:
+            of_search = [
+                f"{name} needs exact tails, and has none ({each['problem']}), so it is optimal here"
+            ]
+    return [text for text in (of_queue, *of_search) if text]
+
+
+def _of_simulated_search(name: str, facts: Mapping[str, Any]) -> str:
+    text = f"{name} was chosen by simulation, within a budget of {facts['budget']:g} s"
+    if facts["searched_at"] < facts["d_max"]:
+        text += (
+            f", and at a shorter deadline of {counted(facts['searched_at'], 'period')}, since too "
+            f"few packets were later than {facts['d_max']:g}"
+        )
+    return text
+
+
+def _of_growth(growing: int, replications: int) -> str:
     return (
-        f"{name} needs exact tails, and has none ({remarks[0]['problem']}), so it is optimal here"
+        f"the backlog kept growing in {growing:,} of {counted(replications, 'replication')}, so "
+        "the queue is unstable, or so near it that the run needs far more periods"
     )
 
 
@@ -181,6 +210,8 @@ def _of_theory(remark: Remark) -> str:
             return problem
         case {"status": Status.NOT_COVERED}:
             return "the method's formulas do not cover how these packets are made or lost"
+        case {"growing": growing, "replications": replications}:
+            return _of_growth(growing, replications)
         case {"status": Status.UNSTABLE}:
             return UNSTABLE
         case {"status": Status.BOUNDED, "floor": floor}:

@@ -18,6 +18,11 @@ _BATCHES = {
     ),
     "fluid": "packets come perfectly evenly, which is the best case",
 }
+_ACCESSES = {
+    "contention": "by contention: one of those that have packets wins each period",
+    "turns": "in turns: each has one period in a round, whether it has packets or not",
+    "parallel": "in parallel: all sense and send at once, and collide where two send on a channel",
+}
 _TIMINGS = {"spread": "sent as soon as the radio can", "held": "held for the next period"}
 
 
@@ -32,7 +37,7 @@ def lines(radio: dict[str, Any], with_bursts: bool = False) -> list[str]:
     traffic = _traffic(radio)
     if with_bursts and "bursts" in radio:
         traffic += f" {_bursts(radio)}"
-    described = [" ".join(_link(radio)), traffic, " ".join(_packets(radio))]
+    described = [" ".join(_link(radio)), _sharing(radio), traffic, " ".join(_packets(radio))]
     return [*filter(None, described), *_assumptions(radio)]
 
 
@@ -43,9 +48,18 @@ def has(radio: dict[str, Any], *keys: str) -> bool:
 
 def able_method(radio: dict[str, Any]) -> str:
     """A reference that covers the way in which packets are made and lost, at every point."""
+    if set(radio.get("accesses", ())) - {"turns"}:
+        return "fast"
     if has(radio, "drop_after", "pareto") or (has(radio, "buffer") and has(radio, "timing")):
         return "fast"
     return "exact"
+
+
+def _sharing(radio: dict[str, Any]) -> str:
+    radios = radio.get("radios", 1)
+    if radios == 1:
+        return ""
+    return f"{radios:,} radios share the channels {_ACCESSES[radio['access']]}."
 
 
 def _packets(radio: dict[str, Any]) -> Iterator[str]:
@@ -106,12 +120,17 @@ def _link(radio: dict[str, Any]) -> Iterator[str]:
 
 
 def _traffic(radio: dict[str, Any]) -> str:
-    if (radio["sources"] or 0) > 1:
+    who, limit = "The traffic offers", "the link can"
+    if radio.get("radios", 1) > 1:
+        who = "Together they offer"
+        if (radio["sources"] or 0) > 1:
+            who = f"With {counted(radio['sources'], 'source')} each, together they offer"
+        if radio["access"] == "parallel":
+            limit = "one radio alone could"
+    elif (radio["sources"] or 0) > 1:
         who = f"The {counted(radio['sources'], 'source')} offer"
-    else:
-        who = "The traffic offers"
     return (
-        f"{who} {_rate(radio, radio['offered'])} on average, and the link can carry up to "
+        f"{who} {_rate(radio, radio['offered'])} on average, and {limit} carry up to "
         f"{_rate(radio, radio['carried'])}."
     )
 
@@ -135,9 +154,10 @@ def _bursts(radio: dict[str, Any]) -> str:
             f"{who} sends {rate} in bursts of {_spell(radio, bursts['on'])}, with pauses of "
             f"{_spell(radio, bursts['off'])}, on average."
         )
+    whose = "Each radio's" if radio.get("radios", 1) > 1 else "The"
     text = (
-        f"The traffic runs above its mean {100 * bursts['share']:.3g}% of the time, in bursts that "
-        f"last {_spell(radio, bursts['spell'])} and bring {rate}, on average."
+        f"{whose} traffic runs above its mean {100 * bursts['share']:.3g}% of the time, in bursts "
+        f"that last {_spell(radio, bursts['spell'])} and bring {rate}, on average."
     )
     if bursts["peak"] > 1.01 * bursts["rate"]:
         text += f" Its busiest state brings {_rate(radio, bursts['peak'])}."

@@ -18,6 +18,11 @@ def policy_names(results: Results) -> list[str]:
     return list(results.info["policy_files"])
 
 
+def matrix_names(results: Results) -> list[str]:
+    """Those of the policies that are no controllers."""
+    return [name for name in policy_names(results) if name not in results.controllers]
+
+
 def delays(results: Results) -> list[float]:
     return sorted(set(results.tail["d_max"]))
 
@@ -81,9 +86,10 @@ def coinciding_policies(results: Results, point: int) -> list[list[str]]:
     """
     if results.info.get("are_several"):
         return [[name] for name in policy_names(results)]
-    groups: dict[Policy, list[str]] = {}
+    groups: dict[Policy | str, list[str]] = {}
     for name in policy_names(results):
-        groups.setdefault(results.policy(name, point), []).append(name)
+        matrix = name if name in results.controllers else results.policy(name, point)
+        groups.setdefault(matrix, []).append(name)
     return list(groups.values())
 
 

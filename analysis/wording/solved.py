@@ -24,7 +24,7 @@ from analysis.wording.phrases import (
     time_text,
     times,
 )
-from analysis.wording.radio import assumed_timing, has
+from analysis.wording.radio import able_method, assumed_timing, has
 from analysis.wording.selection import spread_over, values_text
 from analysis.wording.tables import Table, delay, laid_out, of_bounds, shortened
 
@@ -184,7 +184,7 @@ def answer(
     key, swept = rows["key"].iloc[0], swept_keys(rows)
     groups = [group for _, group in rows.groupby(["point", "written_d_max"])]
     lines = list(_caveats(rows))
-    can_refine = not radio.get("packet_keys")
+    can_refine = not radio.get("packet_keys") and able_method(radio) == "exact"
     for group in spread_over(groups, _MOST_ANSWERS):
         place = values_text(group.iloc[0][swept].to_dict())
         lines += _of_one_case(group, place, target, period, can_refine)
@@ -409,7 +409,7 @@ def table(rows: pd.DataFrame, period: float | None) -> Table:
         columns["cautious"] = lambda row: (
             "–" if math.isnan(row["cautious"]) else notation.text(row["cautious"])
         )
-    if key.startswith("arrivals"):
+    if key.startswith("arrivals") or key == "link.radios":
         columns["packets a period"] = lambda row: number(row["mean_arrivals"], 5)
     columns["thresholds"] = lambda row: shortened(row["thresholds"]) or "–"
     places: dict[str, list[str]] = {}

@@ -27,6 +27,7 @@ _WITHOUT_VALUE = {
     Status.TOO_SMALL: "too small",
     Status.NONE_LATE: "none late",
     Status.NO_PACKETS: "none late",
+    Status.UNSTABLE: "unstable",
 }
 
 
@@ -52,12 +53,22 @@ def policies_table(policies: pd.DataFrame, keys: list[str], most: int) -> Table:
         "decay rate": lambda row: number(row["decay_rate"], 5),
         "E S": lambda row: number(row["mean_service"]),
         "load": lambda row: number(row["load"], 3),
-        "thresholds": lambda row: shortened(row["thresholds"]) or "see its matrix",
+        "thresholds": _thresholds,
     }
-    if policies["collision_rate"].any():
-        columns["collisions"] = lambda row: f"{100 * row['collision_rate']:.3g}%"
+    if (policies["collision_rate"] > 0).any():
+        columns["collisions"] = lambda row: percentage(row["collision_rate"])
         columns["thresholds"] = columns.pop("thresholds")
     return laid_out("Policies", policies, keys, columns, most, "policies.csv")
+
+
+def _thresholds(row: Any) -> str:
+    if math.isnan(row["mean_service"]):
+        return "a controller"
+    return shortened(row["thresholds"]) or "see its matrix"
+
+
+def percentage(share: float) -> str:
+    return "–" if math.isnan(share) else f"{100 * share:.3g}%"
 
 
 def _theta(theta: float) -> str:
@@ -167,6 +178,9 @@ def delay_table(results: Results, most: int) -> Table:
     if can_lose:
         columns["lost"] = lambda row: probability(row["lost"])
         columns["carried"] = statistic("carried")
+    can_collide = "parallel" in results.info["radio"].get("accesses", ())
+    if can_collide:
+        columns["collided"] = lambda row: percentage(row["collided"])
     columns = {"policy": lambda row: row["policy"], "method": lambda row: row["method"]} | columns
     title = "Mean delay and quantiles, in periods"
     table = laid_out(
@@ -182,6 +196,8 @@ def delay_table(results: Results, most: int) -> Table:
             "Delays are of the delivered packets. Lost is a share of all packets, and carried is "
             "in packets a period."
         )
+    if can_collide:
+        lines.append("Collided is the share of all channel time lost to collisions between radios.")
     reach = leading.reach(results)
     if reach:
         lines.append(

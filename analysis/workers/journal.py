@@ -74,6 +74,11 @@ class Journal:
         self._database.execute("INSERT OR REPLACE INTO done VALUES (?, ?)", [key, packed])
         self._keys.add(key)
 
+    def forget(self, prefix: str) -> None:
+        """Drop the results of all tasks whose key starts so."""
+        self._database.execute("DELETE FROM done WHERE key GLOB ?", [f"{prefix}*"])
+        self._keys = {key for key in self._keys if not key.startswith(prefix)}
+
     def close(self) -> None:
         self._database.close()
 

@@ -4,23 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from sim.delays import Recorder
 from sim.fast.feed import Feed
 from sim.fast.general_queue import GeneralQueue
 from sim.numeric import Bools, Floats
 from sim.scenario import Scenario
 
 
-def carried_when_full(scenario: Scenario, is_full: Bools, batches: int) -> Floats:
+def carried_when_full(
+    scenario: Scenario, is_full: Bools, batches: int, recorder: Recorder | None = None
+) -> Floats:
     """The packets a period that each radio sends, `[batch, radio]`, in batches of `periods`.
 
     The radios that `is_full` marks have an endless backlog, and the others their own traffic.
-    Nothing is lost.
+    The link must lose no packet within the run.
     """
     size = scenario.periods
-    link = replace(scenario.link, buffer=None, drop_after=None)
+    link = scenario.link
     # All of it is warm-up, so that no delays are counted.
-    endless = replace(scenario, link=link, warmup=size * (batches + 1), periods=1)
-    feed, queue = Feed(endless), GeneralQueue(endless, None)
+    endless = replace(scenario, warmup=size * (batches + 1), periods=1)
+    feed, queue = Feed(endless), GeneralQueue(endless, recorder)
     queue.fill(is_full)
     sent = np.zeros((batches, link.radios))
     for batch in range(batches):
