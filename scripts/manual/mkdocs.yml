@@ -14,10 +14,12 @@ nav:
   - How to:
       - planning.md
       - own-search.md
+      - controllers.md
       - sweeps.md
       - memory.md
       - sensing.md
       - timing-and-loss.md
+      - radios.md
       - measurements.md
       - large-runs.md
       - figures.md

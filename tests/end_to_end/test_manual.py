@@ -12,6 +12,7 @@ from systems import ROOT
 from analysis.cli.commands import app
 from analysis.config.schema import ArrivalsSection, Config, LinkSection, MethodSettings
 from analysis.results import COLUMNS
+from analysis.results.status import Flag, Side, Status
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -72,12 +73,21 @@ def test_the_reference_has_every_key_column_and_option():
         "simulation.": MethodSettings,
     }
     for prefix, section in sections.items():
-        assert [key for key in section.model_fields if f"`{prefix}{key}" not in config] == []
+        missing = [key for key in section.model_fields if not re.search(rf"`{prefix}{key}\b", config)]
+        assert missing == []
     for table, columns in COLUMNS.items():
         assert f"| `{table}.csv` | `{', '.join(columns)}` |" in results
+    documented = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", commands))))
     group = typer.main.get_command(app)
     for command in (*group.commands.values(), *group.commands["fit"].commands.values()):
         options = [
             name for parameter in command.params for name in parameter.opts if name[0] == "-"
         ]
-        assert [name for name in (command.name, *options) if name not in commands] == []
+        assert [name for name in (command.name, *options) if name not in documented] == []
+
+
+def test_the_reference_has_every_fixed_word():
+    page = (ROOT / "docs/results.md").read_text()
+    documented = re.findall(r"`(\w+)`", page[page.index("## Fixed words") : page.index("## Advice")])
+    words = {*Status, *Side, *Flag} - {Status.UNPROVED}  # which stops a command, and is in no table
+    assert words - set(documented) == set()

@@ -81,7 +81,8 @@ def test_the_notebook_goes_from_a_config_to_plots_of_its_results(tmp_path, monke
 
     tail = names["results"].tail
     exact = tail.query("method == 'exact' and d_max == 2 and `link.p_idle` == 0.4")["probability"]
-    drawn = [list(line.get_ydata()) for line in names["grid"].axes_dict[2, 0.4].lines]
+    lines = names["grid"].axes_dict[2, 0.4].lines
+    drawn = [list(line.get_ydata()) for line in lines if len(line.get_ydata())]  # not the legend's
     assert len(drawn) == 3 and pytest.approx(list(exact)) in drawn
     assert [len(line.get_xdata()) for line in names["ax"].lines].count(5) == 4
     assert not list(tmp_path.iterdir())

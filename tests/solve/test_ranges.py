@@ -40,6 +40,7 @@ CASES = [
     ("link.bit_rate", TIMED, IN_BITS, (200_000, 2_000_000)),
     ("link.period", {"slots": None, "sensing_time": "2ms"}, CHAIN, (4e-3, 4e-2)),
     ("link.buffer", {}, CHAIN, (1, 12)),
+    ("link.radios", {"access": "turns", "packets_per_slot": 5}, CHAIN, (1, 9)),
     ("link.p_idle", {}, CHAIN, (0.2, 1.0)),
     ("link.p_idle.1", {"p_idle": [0.7, 0.6]}, CHAIN, (0.05, 1.0)),
     ("link.memory", {}, CHAIN, (0.01, 0.9)),
