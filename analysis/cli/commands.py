@@ -32,21 +32,35 @@ app = typer.Typer(
 )
 app.add_typer(fit_app, name="fit")
 
-_Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The experiment's YAML file.")]
+_Config = Annotated[
+    Path, typer.Argument(metavar="CONFIG", help="The YAML file that describes the experiment.")
+]
 _Set = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a key, as in link.p_idle=0.6. Repeatable."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the config for this command only, as in link.p_idle=0.6. An empty "
+        "value removes the key. Can be repeated.",
     ),
 ]
 _Target = Annotated[
-    str, typer.Option(metavar="P", help="The largest share of late packets, such as 1e-3.")
+    str,
+    typer.Option(
+        metavar="P", help="The largest share of late packets that you accept, such as 1e-3."
+    ),
 ]
 _Plot = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Draw the share against the key, as .pdf, .png or .svg."),
+    typer.Option(
+        metavar="FILE",
+        help="Also plot the share of late packets against the key that is solved for. FILE "
+        "must end in .pdf, .png or .svg.",
+    ),
 ]
-_Json = Annotated[bool, typer.Option("--json", help="Print JSON rows instead.")]
+_Json = Annotated[
+    bool, typer.Option("--json", help="Print the result as rows of JSON instead of as text.")
+]
 
 
 def _print_version(is_asked: bool) -> None:
@@ -61,7 +75,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """How often a cognitive radio's packets are late, and which sensing policy makes that rarest.
+    """Find how often a cognitive radio's packets are late, and the best sensing policy for it.
 
     Start with: dsaq init && dsaq run paper.yaml
     """
@@ -72,12 +86,16 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="paper, voip, figure4, algorithm_b_misses, unequal_channels, ld_accuracy, memory, "
-            "sensing, or measurements (with a made-up capture and sweep to fit)."
+            help="The example to write: paper, voip, figure4, algorithm_b_misses, "
+            "unequal_channels, ld_accuracy, memory, sensing, radios or measurements. The last one "
+            "also writes a made-up packet capture and spectrum recording to fit."
         ),
     ] = "paper",
 ) -> None:
-    """Write a commented example config to EXAMPLE.yaml."""
+    """Write an example config, with comments, to EXAMPLE.yaml.
+
+    An existing file is never replaced.
+    """
     from analysis.cli.examples import write_example
 
     config, *others = write_example(example)
@@ -87,7 +105,10 @@ def init(
 
 @app.command()
 def check(config: _Config, overrides: _Set = None) -> None:
-    """Validate a config; print its load, its stability and the time and memory of a run."""
+    """Check a config, and forecast the time and memory of its run.
+
+    It also prints the load under each policy, and whether the queue is stable.
+    """
     started = time.perf_counter()
     from analysis.cli import views
     from analysis.experiment.runner import Runner
@@ -100,7 +121,12 @@ def check(config: _Config, overrides: _Set = None) -> None:
 
 @app.command()
 def optimize(config: _Config, overrides: _Set = None, as_json: _Json = False) -> None:
-    """Print each policy's matrix, θ*, δ and LD estimate, without simulating."""
+    """Find the config's sensing policies, and print them.
+
+    Each policy is printed as a matrix that says when to stop sensing. With it come the
+    large-deviations (LD) estimate of the share of late packets, and that estimate's constants: the
+    exponent θ* and the effective bandwidth δ. The config's methods are not run.
+    """
     from analysis.cli import views
     from analysis.experiment.runner import Runner
     from analysis.experiment.tables import policies_table
@@ -121,24 +147,39 @@ def optimize(config: _Config, overrides: _Set = None, as_json: _Json = False) ->
 def run(
     config: _Config,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/NAME.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the results. Default: results/NAME, where NAME is the "
+            "config's name.",
+        ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Worker processes. Default: one a core.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of worker processes. Default: one for each core."
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Run on the Dask cluster whose scheduler has this address."
+        ),
     ] = None,
     overrides: _Set = None,
     overwrite: Annotated[
         bool,
         typer.Option(
             "--overwrite",
-            help="Replace another experiment's results in DIR, or wrong ones; or mend its files.",
+            help="Replace the results in DIR if they are another experiment's, or rest on a wrong "
+            "θ*. If they are this experiment's, write any damaged files again.",
         ),
     ] = False,
 ) -> None:
-    """Run the experiment, or carry on with it; write its tables, figures and report."""
+    """Run an experiment, and write its tables, figures and report.
+
+    To resume a run that was interrupted, give the same command again.
+    """
     from analysis.cli import views
     from analysis.experiment.runner import Runner
     from analysis.files import slug
@@ -169,15 +210,20 @@ def solve(
         typer.Option(
             "--for",
             metavar="WHAT",
-            help="A numeric key such as link.channels, or d_max, or buffer (an upper bound; "
-            "link.buffer sizes a real one).",
+            help="What to solve for: a numeric key of the config, such as link.channels, "
+            "link.radios or arrivals.sources; or d_max, for the shortest deadline; or buffer, for "
+            "an upper bound on the buffer that is needed. For the smallest buffer that will do, "
+            "use link.buffer.",
         ),
     ],
     overrides: _Set = None,
     as_json: _Json = False,
     plot: _Plot = None,
 ) -> None:
-    """Find the values of a key, the deadline or the buffer that meet a delay target."""
+    """Find the values of one key at which few enough packets are late.
+
+    The other keys stay as they are in the config. The answer also names the policy to use.
+    """
     _solve(config, overrides, target, key, plot, as_json)
 
 
@@ -189,7 +235,10 @@ def capacity(
     as_json: _Json = False,
     plot: _Plot = None,
 ) -> None:
-    """Find the most traffic that meets a delay target: solve for arrivals.scale."""
+    """Find the most traffic at which few enough packets are late.
+
+    This is dsaq solve for the key arrivals.scale, which is a factor on all the traffic.
+    """
     from analysis.sizing.answers import as_capacity
 
     _solve(config, overrides, target, "arrivals.scale", plot, as_json, as_capacity)
@@ -215,8 +264,10 @@ app.command()(_rechecking(publishing.table))
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
-    """Redraw the figures and the report from stored results."""
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that dsaq run wrote.")],
+) -> None:
+    """Redraw the figures and report.html of a result folder."""
     from analysis.experiment import recheck
     from analysis.report.page import redraw
     from analysis.workers.pool import LocalPool
@@ -231,7 +282,10 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result 
 
 @app.command()
 def schema() -> None:
-    """Print the config's JSON Schema, which gives editors completion."""
+    """Print the JSON Schema of a config.
+
+    An editor can use it to complete and check the keys as you type.
+    """
     from analysis.config.schema import Config
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}

@@ -12,7 +12,7 @@ from analysis.cli import terminal
 from analysis.errors import InputError
 
 fit_app = typer.Typer(
-    help="Turn a traffic trace or a spectrum sweep into a config section.",
+    help="Fit part of a config to measured traffic or spectrum.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -38,83 +38,180 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 _File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="Plain or packed; the manual lists the formats.")
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="The measurement file, which may be compressed. The manual's page 'Measurement "
+        "files' lists the formats.",
+    ),
 ]
 _Out = Annotated[
-    Path, typer.Option(metavar="YAML", help="The section file. Its trace and figure go beside it.")
+    Path,
+    typer.Option(
+        metavar="YAML",
+        help="The file to write the fitted section to. A trace for replay and a figure are "
+        "written next to it.",
+    ),
 ]
 _Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace files that are not an untouched fit.")
+    bool,
+    typer.Option(
+        "--overwrite",
+        help="Replace the output files even if you have edited the fit, or no fit wrote them.",
+    ),
 ]
 _Text = str | None
 _From = Annotated[
     _Text,
     _option(
         "T",
-        "Fit from here on: a time from the start, or for spectrum a number of sweeps.",
+        "Fit only the part after T, which is a time from the start, such as 10s. For spectrum, T "
+        "may also be a number of sweeps.",
         "--from",
     ),
 ]
-_To = Annotated[_Text, _option("T", "Fit up to here.", "--to")]
-_Table = Annotated[_Text, _option("NAME", "The array or sheet, in a file that has several.")]
+_To = Annotated[
+    _Text, _option("T", "Fit only the part before T, which is written as for --from.", "--to")
+]
+_Table = Annotated[_Text, _option("NAME", "The array or sheet to read, if the file has several.")]
 
 
 @fit_app.command()
 def traffic(
     file: _File,
-    period: Annotated[str, _option("TIME", "The length of a period, such as 20ms.")],
+    period: Annotated[str, _option("TIME", "The length of your radio's period, such as 20ms.")],
     out: _Out = Path("arrivals.yaml"),
-    states: Annotated[int | None, _option("N", "The chain's states. Default: chosen.")] = None,
-    kind: Annotated[_Text, _option("KIND", "timestamps, intervals or counts.", "--kind")] = None,
-    unit: Annotated[_Text, _option("UNIT", "Of the times: s, ms, us or ns.", "--unit")] = None,
-    time_column: Annotated[_Text, _option("COLUMN", "Its name, or its number from 1.")] = None,
-    count_column: Annotated[_Text, _option("COLUMN", "The packets of each interval.")] = None,
-    size_column: Annotated[_Text, _option("COLUMN", "Bytes, to be cut into packets.")] = None,
+    states: Annotated[
+        int | None,
+        _option(
+            "N", "The number of states in the Markov chain, 1 to 32. Default: the fit chooses."
+        ),
+    ] = None,
+    kind: Annotated[
+        _Text,
+        _option(
+            "KIND",
+            "What a table's rows hold: timestamps, intervals (the times between packets) or "
+            "counts (of packets). Default: detected.",
+            "--kind",
+        ),
+    ] = None,
+    unit: Annotated[
+        _Text,
+        _option("UNIT", "The unit of a table's times: s, ms, us, ns, min, h or day.", "--unit"),
+    ] = None,
+    time_column: Annotated[
+        _Text,
+        _option(
+            "COLUMN", "The column of times. Give a column by its name, or by its number from 1."
+        ),
+    ] = None,
+    count_column: Annotated[
+        _Text, _option("COLUMN", "The column that holds the number of packets in each row.")
+    ] = None,
+    size_column: Annotated[
+        _Text, _option("COLUMN", "The column of sizes in bytes, which are to be cut into packets.")
+    ] = None,
     packet_size: Annotated[
-        int | None, _option("BYTES", "Cut sizes into such packets. Default for frames: 1500.")
+        int | None,
+        _option(
+            "BYTES",
+            "Cut sizes into packets of this many bytes. Default for video frames and byte "
+            "counts: 1500.",
+        ),
     ] = None,
     day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
+        bool | None,
+        typer.Option(
+            "--day-first/--month-first",
+            help="Whether a date such as 01/02/2024 starts with the day or the month.",
+        ),
     ] = None,
-    host: Annotated[_Text, _option("ADDRESS", "In a capture, keep this host's packets.")] = None,
-    port: Annotated[int | None, _option("N", "In a capture, keep this port's packets.")] = None,
+    host: Annotated[
+        _Text, _option("ADDRESS", "In a capture, count only the packets from or to this host.")
+    ] = None,
+    port: Annotated[
+        int | None, _option("N", "In a capture, count only the packets from or to this port.")
+    ] = None,
     direction: Annotated[
-        _Text, _option("WAY", "from or to that host and port. Default: both.")
+        _Text,
+        _option("WAY", "Count only one direction of --host and --port: from or to. Default: both."),
     ] = None,
     device: Annotated[
         _Text,
-        _option("SENDER", "A simulator's node, device, link, IMSI or vector; or an interface."),
+        _option(
+            "SENDER",
+            "In a simulator's trace, the sender whose packets count: a node, device, link, "
+            "IMSI or vector. In a capture, the number of the interface to read.",
+        ),
     ] = None,
     flow: Annotated[
-        _Text, _option("FLOW", "In ns-2, a flow's number or type. In LTE, an LCID.", "--flow")
+        _Text,
+        _option(
+            "FLOW",
+            "Count only this flow. In an ns-2 trace, give a flow id or a packet type. In "
+            "ns-3's LTE statistics, give an LCID.",
+            "--flow",
+        ),
     ] = None,
     keep: Annotated[
         list[str] | None,
-        _option("WHAT", "Count copies, retries, control, damaged, forwarded, whole or all."),
+        _option(
+            "WHAT",
+            "Also count packets that are left out by default: copies (seen on another "
+            "interface or hop), retries, control, damaged or forwarded. With whole, a packet "
+            "larger than --mtu counts as one. all means all of these. Can be repeated.",
+        ),
     ] = None,
     mtu: Annotated[
-        int | None, _option("BYTES", "Cut a capture's offloaded segments to this. Default: 1500.")
+        int | None,
+        _option(
+            "BYTES",
+            "In a capture, cut larger IP packets to this size, as a network card with "
+            "segmentation offload would. Default: 1500.",
+        ),
     ] = None,
     where: Annotated[
-        list[str] | None, _option("COLUMN=VALUE", "In a table, keep these rows. VALUE may be all.")
+        list[str] | None,
+        _option(
+            "COLUMN=VALUE",
+            "In a table, count only the rows with this value in this column. VALUE may be "
+            "several values separated by commas, or all. Can be repeated.",
+        ),
     ] = None,
     gaps: Annotated[
-        _Text, _option("MEANING", "In counts, a row that is not there is zero or missing.")
+        _Text,
+        _option(
+            "MEANING",
+            "In a table of counts, what an interval without a row means: zero (it had no "
+            "packets) or missing (it was not measured).",
+        ),
     ] = None,
     table: _Table = None,
     start: _From = None,
     end: _To = None,
     overlay: Annotated[
         bool,
-        typer.Option("--overlay", help="Where the clock restarts, the runs were simultaneous."),
+        typer.Option(
+            "--overlay",
+            help="If the file's clock restarts, take its runs as simultaneous and add them up. "
+            "By default they are joined end to end.",
+        ),
     ] = False,
     trust_times: Annotated[
         bool,
-        typer.Option("--trust-times", help="Packets with the same round time did come at once."),
+        typer.Option(
+            "--trust-times",
+            help="Accept a clock that ticks less often than once a period, because packets with "
+            "the same time really did arrive together.",
+        ),
     ] = False,
     overwrite: _Overwrite = False,
 ) -> None:
-    """Fit an arrivals section to a traffic trace."""
+    """Fit a config's arrivals section to a traffic trace.
+
+    It counts the packets in each period, and fits a Markov chain to the counts.
+    """
     from analysis.fit import TraceOptions, fit_traffic, read_trace
     from analysis.fit.output import Output
     from analysis.fit.traffic import section
@@ -158,34 +255,64 @@ def spectrum(
     file: _File,
     channel_width: Annotated[
         _Text,
-        _option("HZ", "The width of a channel, such as 1MHz. A table of channels needs none."),
+        _option(
+            "HZ",
+            "Group the frequency bins into channels of this width, such as 1MHz. Not "
+            "needed for a table that has a column for each channel.",
+        ),
     ] = None,
     out: _Out = Path("link.yaml"),
-    band: Annotated[_Text, _option("LOW:HIGH", "Keep this band, such as 430MHz:440MHz.")] = None,
-    threshold: Annotated[
-        _Text, _option("DB", "Idle is below this power. Default: above the noise floor.")
+    band: Annotated[
+        _Text, _option("LOW:HIGH", "Fit only this range of frequencies, such as 430MHz:440MHz.")
     ] = None,
-    best: Annotated[int | None, _option("N", "Keep the N channels that are idle most.")] = None,
+    threshold: Annotated[
+        _Text,
+        _option(
+            "DB",
+            "A channel is idle if its power is below this. Default: a margin above the "
+            "noise floor.",
+        ),
+    ] = None,
+    best: Annotated[
+        int | None, _option("N", "Keep only the N channels that are idle most often.")
+    ] = None,
     regimes: Annotated[
-        str, _option("N", "The band's regimes; 1 is independent channels. Default: auto.")
+        str,
+        _option(
+            "N",
+            "The number of regimes, 1 to 32. These are hidden states of the whole band, such "
+            "as quiet and crowded. With 1, the channels are independent. Default: auto.",
+        ),
     ] = "auto",
-    period: Annotated[_Text, _option("TIME", "The radio's period. Default: one sweep.")] = None,
+    period: Annotated[
+        _Text, _option("TIME", "The length of your radio's period. Default: one sweep of the band.")
+    ] = None,
     sweep_time: Annotated[
-        _Text, _option("TIME", "From one sweep to the next, if the file has no times.")
+        _Text, _option("TIME", "The time from one sweep to the next, if the file has no times.")
     ] = None,
     ones: Annotated[
         _Text, _option("STATE", "What 1 means in a table of 0 and 1: idle or busy.")
     ] = None,
-    powers: Annotated[_Text, _option("SCALE", "What a table's numbers are: db or linear.")] = None,
+    powers: Annotated[
+        _Text, _option("SCALE", "The scale of a table's powers: db or linear. Default: db.")
+    ] = None,
     columns: Annotated[
-        _Text, _option("A,B", "A table's channels, by name or by number from 1. Default: found.")
+        _Text,
+        _option(
+            "A,B",
+            "The columns of a table that are channels, by name or by number from 1. "
+            "Default: detected.",
+        ),
     ] = None,
     table: _Table = None,
     start: _From = None,
     end: _To = None,
     overwrite: _Overwrite = False,
 ) -> None:
-    """Fit a link section to a spectrum sweep."""
+    """Fit a config's link section to a spectrum recording.
+
+    It estimates how often each channel is idle, and whether channels are busy together.
+    """
     from analysis.fit import fit_spectrum
     from analysis.fit.output import Output
     from analysis.fit.spectrum import section

@@ -12,42 +12,75 @@ from analysis.cli.fitting import parsed
 from analysis.errors import InputError, quoted
 
 _Folders = Annotated[
-    list[Path], typer.Argument(metavar="DIR...", help="One result folder, or several.")
+    list[Path],
+    typer.Argument(metavar="DIR...", help="A folder that dsaq run wrote, or several to compare."),
 ]
 _Width = Annotated[
     str,
-    typer.Option(metavar="SIZE", help="column (3.5in), page (7.16in), or a length such as 8cm."),
+    typer.Option(
+        metavar="SIZE",
+        help="The printed width: column (3.5in), page (7.16in), or a length such as 8cm.",
+    ),
 ]
 _Policies = Annotated[
-    list[str] | None, typer.Option("--policy", metavar="NAME", help="Show this policy. Repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--policy", metavar="NAME", help="Show only this policy. Repeat it to show several."
+    ),
 ]
 _Methods = Annotated[
-    list[str] | None, typer.Option("--method", metavar="NAME", help="Show this method. Repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--method", metavar="NAME", help="Show only this method. Repeat it to show several."
+    ),
 ]
 _Point = Annotated[
-    int | None, typer.Option(metavar="N", help="A point of the sweep, as in the tables.")
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Show this point of a sweep. N is its number in the point column of the result "
+        "tables.",
+    ),
 ]
-_Deadline = Annotated[str | None, typer.Option(metavar="D", help="Show this deadline, in periods.")]
+_Deadline = Annotated[
+    str | None,
+    typer.Option(metavar="D", help="Show only this one of the run's deadlines, given in periods."),
+]
 _Labels = Annotated[
     list[str] | None,
     typer.Option(
         "--label",
         metavar="NAME=TEXT",
-        help="Rename a run, policy, method or key, or the axis x or y. Repeatable.",
+        help="Show TEXT in place of NAME, as in optimal=Proposed. NAME is a run, a policy, a "
+        "method or a swept key, or in a figure the axis x or y. Can be repeated.",
     ),
 ]
 
 
 def figure(
     folders: _Folders,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .pdf, .svg or .png.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="The file to write. It must end in .pdf, .svg or .png."),
+    ],
     kind: Annotated[
         str,
-        typer.Option("--kind", metavar="KIND", help="delay_tail, sweep_curves, approximations, …"),
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="The figure to draw: delay_tail, ld_accuracy, approximations, policy_matrix, "
+            "decision_graph, exponent_curves, sweep_curves, sweep_ratio, sweep_map, "
+            "sweep_ld_accuracy or sweep_collisions.",
+        ),
     ] = "delay_tail",
     width: _Width = "column",
     height: Annotated[
-        str | None, typer.Option(metavar="SIZE", help="A length. Default: to suit.")
+        str | None,
+        typer.Option(
+            metavar="SIZE",
+            help="The printed height, such as 6cm. Default: chosen to suit the width and the "
+            "legend.",
+        ),
     ] = None,
     policies: _Policies = None,
     methods: _Methods = None,
@@ -55,25 +88,40 @@ def figure(
     d_max: _Deadline = None,
     x: Annotated[
         str,
-        typer.Option("--x", metavar="WHAT", help="periods or time; load, offered or a swept key."),
+        typer.Option(
+            "--x",
+            metavar="WHAT",
+            help="The horizontal axis. For a figure against the delay: periods or time. For a "
+            "sweep: a swept key, load (the offered load) or offered (the traffic's rate).",
+        ),
     ] = "",
     y: Annotated[
         str,
         typer.Option(
             "--y",
             metavar="WHAT",
-            help="For sweep_curves: late, mean, jitter, lost, carried or collided.",
+            help="What --kind sweep_curves draws: late (the share of late packets), mean (the "
+            "mean delay), jitter, lost (the share of packets lost), carried (the packets "
+            "delivered a period) or collided (the share of channel time lost to collisions "
+            "between radios).",
         ),
     ] = "late",
     labels: _Labels = None,
     math: Annotated[
-        bool, typer.Option("--math", help="Read $…$ in labels as mathematics.")
+        bool, typer.Option("--math", help="Typeset $…$ in the text of a --label as mathematics.")
     ] = False,
     panels: Annotated[
-        str, typer.Option(metavar="KEY", help="A panel for each value of a swept key, or of d_max.")
+        str,
+        typer.Option(
+            metavar="KEY",
+            help="Draw one panel for each value of KEY, which is a swept key or d_max.",
+        ),
     ] = "",
 ) -> None:
-    """Draw a figure at its printed size, for a journal."""
+    """Draw a figure for a paper, at its printed size.
+
+    The figure has no title. The command prints text for its caption instead.
+    """
     from analysis.report import save_figure
 
     shows = save_figure(
@@ -98,7 +146,8 @@ def figure(
 def table(
     folders: _Folders,
     format: Annotated[
-        str, typer.Option("--format", metavar="FORMAT", help="latex or markdown.")
+        str,
+        typer.Option("--format", metavar="FORMAT", help="The table's format: latex or markdown."),
     ] = "latex",
     width: _Width = "column",
     policies: _Policies = None,
@@ -107,14 +156,23 @@ def table(
     labels: _Labels = None,
     d_max: _Deadline = None,
     ratios: Annotated[
-        bool, typer.Option("--ratios", help="Divide each approximation by the reference.")
+        bool,
+        typer.Option(
+            "--ratios",
+            help="Divide each approximation and bound by the value of the most trustworthy method.",
+        ),
     ] = False,
     layout: Annotated[
         str,
-        typer.Option("--layout", metavar="LAYOUT", help="For a sweep: grid, or list."),
+        typer.Option(
+            "--layout",
+            metavar="LAYOUT",
+            help="How to lay out a sweep: grid (one swept key down, and another across) or list "
+            "(one row for each point).",
+        ),
     ] = "grid",
 ) -> None:
-    """Print the table of late shares, ready to paste into a paper."""
+    """Print the shares of late packets as a LaTeX or Markdown table."""
     from analysis import report
 
     if isinstance(sys.stdout, io.TextIOWrapper):
