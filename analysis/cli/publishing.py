@@ -39,7 +39,8 @@ _Point = Annotated[
     typer.Option(
         metavar="N",
         help="Show this point of a sweep. N is its number in the point column of the result "
-        "tables.",
+        "tables. A figure across a sweep holds the keys that it does not draw at their values at "
+        "this point.",
     ),
 ]
 _Deadline = Annotated[
