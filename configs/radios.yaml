@@ -26,9 +26,9 @@ d_max: 3
 methods: [exact, fast]     # exact can do turns; the other two can only be simulated
 
 simulation:
-  periods: 100_000
+  periods: 40_000
   seed: 1
 
 sweep:
-  link.radios: [1, 2, 3, 4, 5, 6]
+  link.radios: [2, 3, 4, 5]
   link.access: [turns, contention, parallel]

@@ -136,19 +136,23 @@ def usable(tail: pd.DataFrame) -> pd.DataFrame:
     return tail[tail["probability"].notna() & is_trusted]
 
 
-def best_method(tail: pd.DataFrame) -> str:
-    """The most trustworthy method. A reference must have at least half as many values as any.
+def of_able_methods(rows: pd.DataFrame, tail: pd.DataFrame) -> pd.DataFrame:
+    """Where theory declines some systems or policies, the `rows` of the methods that can do those.
 
-    Where theory cannot do some of the systems or policies, it is a method that has values for
-    those.
+    Otherwise it is all the rows. They are values from any table, and `tail` says who declined.
     """
-    rows = usable(tail)
     is_declined = tail["status"].isin([Status.SIMULATED_ONLY, Status.NOT_COVERED])
     declined = tail[is_declined & tail["method"].isin(by_rank(references_only=True))]
     able = rows[~rows["method"].isin(declined["method"])].merge(declined[["point", "policy"]])
     able = able[able["method"].isin([*by_rank(references_only=True), "replay"])]
-    if len(able):
-        rows = rows[rows["method"].isin(able["method"])]
+    if able.empty:
+        return rows
+    return rows[rows["method"].isin(able["method"])]
+
+
+def best_method(tail: pd.DataFrame) -> str:
+    """The most trustworthy of the able methods. A reference needs half as many values as any."""
+    rows = of_able_methods(usable(tail), tail)
     counts = rows["method"].value_counts()
     most = max((counts.get(method, 0) for method in by_rank(references_only=True)), default=0)
     for method in by_rank():

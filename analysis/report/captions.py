@@ -74,6 +74,8 @@ def _from_config(run: Results, config: dict[str, Any], methods: Collection[str])
     for policy in config.get("policies") or ():
         if isinstance(policy, Mapping) and policy.get("name") in selection.policy_names(run):
             given = [text for key, text in _flat(policy) if key != "name"]
+            if "controller" in policy:  # the name of its function would tell a reader nothing
+                given = ["a controller, whose code is not stored"]
             sentences.append(f"Policy {policy['name']}: {', '.join(given)}.")
     heeded = {name for method in methods for name in method_named(method).settings}
     simulation = {

@@ -1,4 +1,4 @@
-"""Beside the tail: the mean delay, the jitter, the loss and the traffic carried."""
+"""Beside the tail: the mean delay, the jitter, the loss, the traffic carried and collisions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import pandas as pd
 
 from analysis.errors import suggestion
 from analysis.methods import by_rank
+from analysis.methods.leading import of_able_methods
 from analysis.results import Results
 from analysis.results.status import Status
 from analysis.wording.tables import Table, delay_table
@@ -51,6 +52,7 @@ def rows_of(results: Results, y: str, methods: Sequence[str]) -> tuple[pd.DataFr
     if rows.empty:
         raise ValueError(f"--y {y}: these results have no such values. {_sources()}")
     if not methods:
+        counts = of_able_methods(rows, results.tail)["method"].value_counts()
         methods = [name for name in by_rank() if 2 * counts.get(name, 0) >= counts.max()][:1]
     if y != "mean":  # the interval is the mean's
         rows = rows.drop(columns=["ci_low", "ci_high"])

@@ -160,7 +160,8 @@ def _share_axes(panels: Sequence[Axes], columns: int) -> None:
     for ax in drawn:
         if ax.get_yscale() != model.get_yscale():
             ax.set_yscale("log")
-    limits = [limit for ax in drawn for limit in ax.get_ylim()]
+    scaled = [ax for ax in drawn if ax.dataLim.intervaly.any()]  # all zeros fit any scale
+    limits = [limit for ax in scaled or drawn for limit in ax.get_ylim()]
     for ax in drawn:
         if ax is not model:
             ax.sharey(model)

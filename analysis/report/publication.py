@@ -166,7 +166,7 @@ def save_figure(
         Whether $…$ in the labels is read as mathematics.
     panels : str, optional
         A swept key, or "d_max": each of its values gets a panel.
-    y : {"late", "mean", "jitter", "lost", "carried"}, default "late"
+    y : {"late", "mean", "jitter", "lost", "carried", "collided"}, default "late"
         What "sweep_curves" draws: the share of late packets, or a column of `Results.delay_stats`.
 
     Returns

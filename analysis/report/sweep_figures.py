@@ -55,10 +55,10 @@ def sweep_curves(
         Several methods, in place of `method`.
     policy : str, optional
         A policy's name. By default all.
-    y : {"late", "mean", "jitter", "lost", "carried"}, default "late"
+    y : {"late", "mean", "jitter", "lost", "carried", "collided"}, default "late"
         In place of the late share, a column of `Results.delay_stats`: the mean delay or the jitter,
-        in periods; the share lost; or the packets carried a period. These take no `d_max`, and
-        only the mean has error bars.
+        in periods; the share lost; the packets carried a period; or the share of channel time lost
+        to collisions between radios. These take no `d_max`, and only the mean has error bars.
 
     Returns
     -------

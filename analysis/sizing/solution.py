@@ -192,6 +192,8 @@ class Solution:
         return 1e-6 if self.trials.plan.policies[self.name].minimises_tail else 1e-9
 
     def _present_tail(self) -> float:
+        if self.trials.key in self.trials.system.point.values:  # a swept key has no one value
+            return math.nan
         if not math.isnan(self.trials.present) and not self.failure:
             with suppress(OutOfReachError, InvalidValueError):
                 return self.own_tail(self.trials.present, limits.MOST_SECONDS_A_VALUE)

@@ -75,7 +75,9 @@ def searches() -> list[Target]:
         alone, _ = share_late(link, optimal(LINK, EACH), periods)
         rows.append((f"`{access}`", f"{alone:.2g}", f"{found:.3g} ± {error:.1g}", f"{seconds:.1f}"))
         ratio = (found - 2 * error) / BEST_KNOWN[access]
-        targets.append((f"`{access}`: tail less 2 standard errors, over the best known", ratio, "≤", 1))
+        targets.append(
+            (f"`{access}`: tail less 2 standard errors, over the best known", ratio, "≤", 1)
+        )
         targets.append((f"`{access}`: the search (s)", seconds, "≤", 75))
     print_table(["access", "`optimal` for one radio", "`lowest_tail`", "search (s)"], rows)
     return targets

@@ -72,6 +72,7 @@ DRAWN: dict[Path, Callable[[Path], None]] = {
 
 def follow(page: Path) -> None:
     """Do what the page's examples say, in the current folder."""
+    names: dict[str, object] = {}
     for language, block in blocks_of(page):
         if language == "yaml":
             Path(block.split()[1]).write_text(block, "utf-8")
@@ -79,7 +80,7 @@ def follow(page: Path) -> None:
             for command in block.splitlines():
                 dsaq(command)
         elif language == "python":
-            exec(block, {})
+            exec(block, names)
 
 
 def opened(file: Path) -> Image.Image:

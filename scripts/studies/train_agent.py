@@ -24,9 +24,9 @@ from sim import Arrivals, Link
 from sim.controller import Make
 from sim.gym import SensingEnv, action_mask, controller
 
-LINK = Link(channels=4, p_idle=0.6, slots=6, memory=0.8)
-ARRIVALS = Arrivals([[0.8, 0.2], [0.4, 0.6]], rates=[1, 3])
-D_MAX = 2
+LINK = Link(channels=5, p_idle=0.7, slots=6, memory=0.7)
+ARRIVALS = Arrivals([[0.8, 0.2], [0.4, 0.6]], rates=[1, 5])
+D_MAX = 1
 STEPS = 1_500_000
 DISCOUNT = 0.95
 SEED = 0

@@ -29,7 +29,7 @@ def words(text):
 def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys, request):
     if page.name != "measurements.md":
         request.getfixturevalue("no_figures")
-    printed = ""
+    printed, names = "", {}
     for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "yaml":
             Path(block.split()[1]).write_text(block)
@@ -38,7 +38,7 @@ def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys, request):
             assert [(done.status, done.err) for done in finished if done.status] == []
             printed = "".join(done.out for done in finished)
         elif language == "python":
-            exec(block, {})
+            exec(block, names)
             printed = capsys.readouterr().out
         elif language == "text":
             for line in block.splitlines():
@@ -73,7 +73,9 @@ def test_the_reference_has_every_key_column_and_option():
         "simulation.": MethodSettings,
     }
     for prefix, section in sections.items():
-        missing = [key for key in section.model_fields if not re.search(rf"`{prefix}{key}\b", config)]
+        missing = [
+            key for key in section.model_fields if not re.search(rf"`{prefix}{key}\b", config)
+        ]
         assert missing == []
     for table, columns in COLUMNS.items():
         assert f"| `{table}.csv` | `{', '.join(columns)}` |" in results
@@ -88,6 +90,8 @@ def test_the_reference_has_every_key_column_and_option():
 
 def test_the_reference_has_every_fixed_word():
     page = (ROOT / "docs/results.md").read_text()
-    documented = re.findall(r"`(\w+)`", page[page.index("## Fixed words") : page.index("## Advice")])
+    documented = re.findall(
+        r"`(\w+)`", page[page.index("## Fixed words") : page.index("## Advice")]
+    )
     words = {*Status, *Side, *Flag} - {Status.UNPROVED}  # which stops a command, and is in no table
     assert words - set(documented) == set()

@@ -69,7 +69,7 @@ def test_the_answer_ranks_it_against_exact_values():
     assert first.endswith("solved exactly.")
 
 
-def test_the_folder_opens_and_is_drawn_without_the_code(stored):
+def test_the_folder_opens_and_is_drawn_without_the_code(stored, tmp_path):
     opened = analysis.load(stored.folder)
     pd.testing.assert_frame_equal(opened.tail, stored.tail)
     assert opened.controllers == ["mine"] and opened.policy("given").thresholds == (1, 2, 2)
@@ -79,6 +79,8 @@ def test_the_folder_opens_and_is_drawn_without_the_code(stored):
         ax = figure(opened, Figure().subplots())
         assert any("mine" in text.get_text() for text in ax.get_legend().get_texts())
     assert "a controller" in (stored.folder / "report.html").read_text()
+    caption = report.save_figure(opened, tmp_path / "tail.svg")
+    assert "Policy mine: a controller, whose code is not stored." in caption
 
 
 def test_the_stored_config_runs_only_when_given_the_code_again(stored):

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from systems import PAPER_CHAIN, RADIOS
 
 import analysis
 from analysis.cli import views
 from analysis.methods import leading
 from analysis.optimize import SEARCHES, lowest_tail, optimal, simulated
+from analysis.report import delay_stats, in_panels, sweep_curves
 from analysis.theory import ExactDelay, ld_exponent
 from analysis.theory.sampled_band import sampled_band
 from analysis.wording import answer
@@ -92,6 +94,15 @@ def test_a_sweeps_figure_takes_a_method_that_can_do_every_access():
     results = run(config(TURNS, methods=["exact", "fast"], sweep=sweep))
     assert leading.best_method(results.tail) == "fast"
     assert leading.best_method(results.tail[results.tail["link.access"] == "turns"]) == "exact"
+    assert delay_stats.rows_of(results, "mean", [])[1] == ["fast"]
+
+
+def test_a_panel_without_collisions_does_not_flatten_one_with_them():
+    sweep = {"link.radios": [2, 3], "link.access": ["turns", "parallel"]}
+    results = run(config(RADIOS["parallel_random"], sweep=sweep))
+    figure = in_panels(sweep_curves, results, "link.access", Figure(), y="collided")
+    most = results.delay_stats["collided"].max()
+    assert figure.axes[0].get_ylim() == pytest.approx((0, 1.08 * most))
 
 
 def test_contention_is_unstable_from_one_radios_mean_service():

@@ -8,13 +8,16 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from systems import copy_of
 
 import analysis
 from analysis.config.plan import load_plan
 from analysis.results import COLUMNS
+from sim import Policy
 
 HERE = Path(__file__).parents[1]
 STORED = HERE / "stored/format_1"
+FORMAT_3 = HERE / "stored/format_3"
 HOMES = [
     home
     for path in sorted(HERE.glob("stored/*/homes.json"))
@@ -86,6 +89,39 @@ def test_the_fits_that_came_with_it_keep_their_meaning_and_their_doubts():
     link = plan.points[0].link
     assert (link.spectrum.regimes, link.packets_per_slot) == (2, 1)
     assert plan.systems[0].link.p_idle_margin and any("sweeps" in each for each in plan.notices)
+
+
+@pytest.mark.parametrize("name", ["radios", "losses"])
+def test_a_result_folder_of_format_3_opens_whole(name):
+    stored = analysis.load(FORMAT_3 / name)
+    for table in COLUMNS:
+        written = pd.read_csv(stored.folder / f"{table}.csv")
+        assert getattr(stored, table)[list(written)].shape == written.shape
+    assert len(stored.packets) == stored.delays["packets"].sum()
+
+
+def test_its_radios_and_its_controller_rerun_to_the_same_numbers():
+    stored = analysis.load(FORMAT_3 / "radios")
+    assert all(len(getattr(stored, table)) for table in COLUMNS)
+    assert stored.controllers == ["mine"] and set(stored.periods["radio"]) == {0, 1}
+    assert stored.delay_stats["collided"].max() > 0
+    code = {"policies.1.controller": copy_of(Policy.from_thresholds([1, 2, 2]), spacing=1)}
+    again = analysis.run(stored.folder / "config.yaml", overrides=code, workers=1)
+    for table in ("policies", "tail", "delay_stats", "approximations"):
+        assert_same_numbers(getattr(again, table), getattr(stored, table))
+
+
+@pytest.mark.parametrize("config", ["losses/config.yaml", "losses.yaml"])
+def test_its_timing_and_loss_rerun_to_the_same_numbers(config):
+    stored, again = analysis.load(FORMAT_3 / "losses"), analysis.run(FORMAT_3 / config, workers=1)
+    assert len(stored.losses) > 0 and stored.delay_stats["lost"].gt(0).all()
+    for table in ("tail", "delay_stats"):
+        assert_same_numbers(getattr(again, table), getattr(stored, table))
+
+
+def assert_same_numbers(table, stored):
+    numbers = stored.select_dtypes("number")
+    pd.testing.assert_frame_equal(table[list(numbers)], numbers, rtol=1e-8)
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

@@ -122,6 +122,13 @@ def answer_unit(key):
     return (units | {"arrivals.rate": "/s"} | dict.fromkeys(times, "s")).get(key, "")
 
 
+def test_a_swept_key_has_no_value_as_the_config_stands():
+    plain = answer(config_with(), 0.01, "link.channels")
+    swept = answer(config_with(sweep={"link.channels": [3, 1]}), 0.01, "link.channels")
+    assert swept.value == plain.value
+    assert plain.present_probability > 0 and np.isnan(swept.present_probability)
+
+
 def test_each_tooth_of_a_sawtooth_is_a_range():
     config = config_with({"slots": None, "sensing_time": "2ms"}, d_max="21ms")
     config["arrivals"] = {"rate": "150/s", "batch": "poisson"}

@@ -194,7 +194,9 @@ class _Reader:
         if self.options.unit is not None:
             unit = self.options.unit.lower()
             if unit not in SECONDS:
-                raise InputError(f"--unit: unknown unit {quoted(unit)}: use s, ms, us or ns")
+                raise InputError(
+                    f"--unit: unknown unit {quoted(unit)}: use s, ms, us, ns, min, h or day"
+                )
             return float(SECONDS[unit])
         seconds = time_unit_of(time.name, float(np.median(time.sample)))
         if seconds:

@@ -19,7 +19,7 @@ class TraceOptions:
     ----------
     kind : {"timestamps", "intervals", "counts"}, optional
         Whether a row gives a packet's time, the time since the last one, or a number of packets.
-    unit : {"s", "ms", "us", "ns"}, optional
+    unit : {"s", "ms", "us", "ns", "min", "h", "day"}, optional
         The unit of the times.
     time_column, count_column, size_column : str or int, optional
         The column of times, of packets, and of bytes to cut into packets: its name, or its
