@@ -1,4 +1,4 @@
-"""The API reference: a page for each public module, which mkdocstrings fills from the docstrings."""
+"""The API reference: a page for each public module, filled from its docstrings."""
 
 import json
 

@@ -3,7 +3,7 @@
     pip install ".[gym]" sb3-contrib
     python scripts/studies/train_agent.py [FOLDER]
 
-Prints the last table of docs/controllers.md. It takes about ten minutes on one core. FOLDER keeps
+Prints the agent's table in docs/controllers.md. It takes some minutes on one core. FOLDER keeps
 the agent, and one that is found there is not trained again.
 """
 

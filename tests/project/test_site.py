@@ -1,4 +1,4 @@
-"""The manual's gallery, pictures, diagram, glossary and notebook. `scripts/docs` checks its links."""
+"""The manual's gallery, pictures, diagram, glossary and notebook."""
 
 import json
 import re
