@@ -1,15 +1,13 @@
 """The policy searches. Each takes a `sim.Link` and its `sim.Arrivals`, and returns a `sim.Policy`.
 
-===================  ====================================================================
-optimal              The largest θ*. Start here.
-lowest_tail          The lowest exact P(delay > d) at one deadline, by local search.
-throughput           The largest mean service.
-optimal_independent  `optimal`, for a radio that takes the channels to be independent.
-paper_dp             The paper's dynamic program on θ*.
-algorithm_a          The paper's search through the staircase matrices.
-algorithm_b          The paper's greedy search.
-exhaustive           The largest θ* of all matrices, for up to 6 channels.
-===================  ====================================================================
+- `optimal`: the largest θ*. Start here.
+- `lowest_tail`: the lowest P(delay > d) at one deadline, by local search.
+- `throughput`: the largest mean service.
+- `optimal_independent`: `optimal`, for a radio that takes the channels to be independent.
+- `paper_dp`: the paper's dynamic program on θ*.
+- `algorithm_a`: the paper's search through the staircase matrices.
+- `algorithm_b`: the paper's greedy search.
+- `exhaustive`: the largest θ* of all matrices, for up to 6 channels.
 
 `SEARCHES` maps each of these names, as a config's `policies` gives it, to its function. A new
 search is a module with such a function, and a line in that table.

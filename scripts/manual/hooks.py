@@ -10,6 +10,7 @@ import json
 import logging
 import os
 import re
+from itertools import cycle
 from pathlib import Path
 
 import api_pages
@@ -29,6 +30,10 @@ _LONE_PICTURE = re.compile(r'<p>(<img [^>]*src="([^"]+)"[^>]*?) ?/?></p>')
 _HEADED_PICTURE = re.compile(
     r'<h3 id="([^"]+)">(.*?)<a class="headerlink".*?src="([^"]+)"', re.DOTALL
 )
+_SHORT_OPTION = re.compile(r"<code>(?=[^<]*--)([^<]{,28})</code>")
+"""A browser would break it after the dashes."""
+_TABLE = re.compile(r"<table>.*?</table>", re.DOTALL)
+_LEAST_LETTERS_OF_PROSE = 50
 _SCREEN_PIXELS_PER_PIXEL = 0.62
 """Shows the 8 pt type of a figure at about the size of the text."""
 
@@ -64,6 +69,8 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_content(content: str, page: Page, config: MkDocsConfig, files: Files) -> str:
     content = _FORMULA.sub(lambda found: _mathml(found, page), content)
+    content = _SHORT_OPTION.sub(r'<code class="option">\1</code>', content)
+    content = _TABLE.sub(_stackable, content)
     content = content.replace("<!-- thumbnails -->", _thumbnails(content))
     return _LONE_PICTURE.sub(lambda found: _sized_picture(found, files), content)
 
@@ -109,6 +116,21 @@ def _mathml(found: re.Match[str], page: Page) -> str:
     for command in re.findall(r"\\[a-zA-Z]+", mathml):  # the converter passes these on as text
         log.warning(f"{page.file.src_uri}: the formula {tex} has the unknown command {command}")
     return f'<{tag} class="arithmatex">{mathml}</{tag}>'
+
+
+def _stackable(found: re.Match[str]) -> str:
+    """A table of sentences, marked so that a phone can show each row as a labelled block."""
+    table = found[0]
+    if max(map(len, _texts_of("td", table))) < _LEAST_LETTERS_OF_PROSE:
+        return table
+    labels = cycle(_texts_of("th", table))
+    table = re.sub("<td>", lambda _: f'<td data-label="{next(labels)}">', table)
+    return table.replace("<table>", "<table data-stacks>")
+
+
+def _texts_of(tag: str, table: str) -> list[str]:
+    cells = re.findall(rf"<{tag}\b[^>]*>(.*?)</{tag}>", table, re.DOTALL)
+    return [re.sub(r"<[^>]*>", "", cell).replace('"', "&quot;") for cell in cells]
 
 
 def _thumbnails(content: str) -> str:

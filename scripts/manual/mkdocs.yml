@@ -107,6 +107,8 @@ markdown_extensions:
       generic: true
       inline_syntax: [dollar]
       block_syntax: [dollar]
+  - pymdownx.betterem:
+      smart_enable: all # so that the star of θ* in a docstring starts no italics
   - pymdownx.highlight:
       pygments_lang_class: true
   - pymdownx.superfences:

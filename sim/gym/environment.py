@@ -43,14 +43,12 @@ class SensingEnv(gymnasium.Env[Observation, Any]):
 
     The observation is a float32 array of 2W + 4 entries, made from the radio's `sim.View`:
 
-    ========  ==========================================================================
-    `[:W]`    this period's reading of each channel: 1 idle, −1 busy, 0 not sensed
-    `[W:2W]`  the same for the last period in which this radio sensed
-    `[-4]`    the share of the channels that it has sensed in this period
-    `[-3]`    log₂(1 + the packets in its buffer)
-    `[-2]`    log₂(1 + the age of the first of them, in periods)
-    `[-1]`    its number, from 0, over the number of radios
-    ========  ==========================================================================
+    - `[:W]`: this period's reading of each channel, with 1 idle, −1 busy and 0 not sensed.
+    - `[W:2W]`: the same for the last period in which this radio sensed.
+    - `[-4]`: the share of the channels that it has sensed in this period.
+    - `[-3]`: log₂(1 + the packets in its buffer).
+    - `[-2]`: log₂(1 + the age of the first of them, in periods).
+    - `[-1]`: its number, from 0, divided by the number of radios.
 
     `info` holds "action_mask" (int8, shape (W + 1,), 1 where allowed), the "radio" and "period" of
     the decision, and the episode's counts so far of "packets" offered and of those "late".
