@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from dataclasses import dataclass
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +12,7 @@ from processes import LONG_RUN
 
 import analysis
 from analysis.cli import main
+from analysis.threads import one_thread
 
 settings.register_profile(
     "seeded",
@@ -27,6 +29,7 @@ settings.load_profile("seeded")
 
 # The tests fill the cores already, so only those that ask for workers get them.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+one_thread()
 
 # A shell starts a background job with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -67,9 +70,16 @@ def no_figures(monkeypatch):
     monkeypatch.setattr("analysis.report.page.figures_of", lambda results: [])
 
 
+@pytest.fixture
+def no_probe(monkeypatch):
+    """For tests of many runs that never ask whether `lowest_tail` would beat their policies."""
+    monkeypatch.setattr("analysis.limits.PROBE_SECONDS", 0)
+
+
 @pytest.fixture(scope="session")
 def unbroken(tmp_path_factory):
     """The folder of the long run, done in one process without a break."""
     folder = tmp_path_factory.mktemp("unbroken")
-    analysis.run(LONG_RUN, folder, workers=1)
+    with patch("analysis.report.page.figures_of", return_value=[]):
+        analysis.run(LONG_RUN, folder, workers=1)
     return folder

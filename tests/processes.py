@@ -17,6 +17,14 @@ from analysis.results import COLUMNS
 
 DSAQ = Path(sys.executable).with_name("dsaq")
 
+WITHOUT_FIGURES = (
+    sys.executable,
+    "-c",
+    "import analysis.cli, analysis.report.page as page\n"
+    "page.figures_of = lambda results: []\n"
+    "analysis.cli.main()",
+)
+
 PATIENCE = 400
 """Seconds. It only keeps a broken product from hanging the tests."""
 
@@ -43,7 +51,7 @@ def started(*command, **options):
             process.stderr.close()
 
 
-def long_run(folder, *arguments, command=(DSAQ,), **options):
+def long_run(folder, *arguments, command=WITHOUT_FIGURES, **options):
     """Its own process group stands for a terminal's."""
     config = folder.with_suffix(".yaml")
     config.write_text(json.dumps(LONG_RUN))

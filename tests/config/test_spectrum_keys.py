@@ -12,6 +12,8 @@ from systems import ROOT, SPECTRUM
 
 import analysis
 
+pytestmark = pytest.mark.usefixtures("no_probe")
+
 REGIMES = {"transition": [[0.95, 0.05], [0.2, 0.8]], "p_idle": [0.65, 0.15]}
 BASE = {
     "link": {"channels": 3, "slots": 6, "p_idle": 0.6},
@@ -32,7 +34,7 @@ def exact_tails(results):
 
 
 @pytest.mark.parametrize("name", ["one_way_regimes", "memory_small"])
-def test_a_config_gives_the_reference_values_and_reruns_from_its_folder(name, tmp_path):
+def test_a_config_gives_the_reference_values_and_reruns_from_its_folder(name, tmp_path, no_figures):
     case = SPECTRUM[name]
     own = config(arrivals=case["arrivals"], d_max=case["d_max"]) | {"link": case["link"]}
     own["policies"] = [{"name": "given", "thresholds": case["thresholds"]}]

@@ -19,6 +19,8 @@ from analysis.theory.exact.iterated_backlog import IteratedBacklog
 from analysis.wording.selection import rows_at
 from sim import Arrivals, Link, OnOff, service_law
 
+pytestmark = pytest.mark.usefixtures("no_probe")
+
 VOIP = yaml.safe_load((ROOT / "configs/voip.yaml").read_text())
 STOPS, STARTS = 0.02 / 1, 0.02 / 1.35
 

@@ -9,7 +9,7 @@ import pytest
 
 import analysis
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = pytest.mark.usefixtures("no_figures", "no_probe")
 
 CHAIN = {"transition": [[0.8, 0.2], [0.4, 0.6]], "rates": [1, 4], "batch": "constant"}
 SOURCES = {"rate": 2, "sources": 2, "mean_on": 3, "mean_off": 6}
@@ -153,7 +153,8 @@ def test_searches_say_once_what_they_were_designed_for(says):
     assert "designed for" not in says(config({"drop_after": 2}), "check")
     for link in ({}, {"buffer": 6}):
         question = ("solve", "--target", "0.02", "--for", "link.buffer")
-        assert says(config(link, policies=["optimal"]), *question).count("designed for") == 1
+        own = config(link | {"channels": 1, "p_idle": 0.9}, policies=["optimal"])
+        assert says(own, *question).count("designed for") == 1
 
 
 def test_the_bound_on_a_buffer_says_so_and_a_real_buffer_needs_less(says):

@@ -28,7 +28,7 @@ RUN = ("run", "c.yaml", "--out", "out")
 
 
 @pytest.fixture
-def whole(dsaq, no_figures):
+def whole(dsaq, no_figures, no_probe):
     """The files of a finished run in `out`."""
     Path("c.yaml").write_text(json.dumps(SMALL))
     assert dsaq(*RUN).status == 0

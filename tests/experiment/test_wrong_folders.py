@@ -16,7 +16,7 @@ from analysis.results.record import checksum
 from sim.errors import OutOfReachError
 
 STORED = Path(__file__).parents[1] / "stored"
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = pytest.mark.usefixtures("no_figures", "no_probe")
 
 
 def change_info(folder, **changes):

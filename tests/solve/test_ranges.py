@@ -19,6 +19,8 @@ from analysis.theory import ExactDelay, OutOfReachError
 from analysis.wording.notation import Notation
 from sim import service_law
 
+pytestmark = pytest.mark.usefixtures("no_probe")
+
 LINK = {"channels": 2, "slots": 5, "p_idle": 0.7, "period": "10ms"}
 CHAIN = {"transition": [[0.8, 0.2], [0.5, 0.5]], "rates": [1, 3]}
 SOURCES = {"rate": "100/s", "sources": 3, "mean_on": "40ms", "mean_off": "60ms"}

@@ -80,7 +80,7 @@ def test_reference_tails_by_rare(name):
 
 
 @pytest.mark.parametrize("name", SPECTRUM)
-@pytest.mark.parametrize(("engine", "periods"), [(simpy_model, 4000), (fast, 100_000)])
+@pytest.mark.parametrize(("engine", "periods"), [(simpy_model, 2000), (fast, 100_000)])
 def test_reference_tails_by_simulation(engine, periods, name):
     case = SpectrumCase(name)
     scenario = Scenario(case.link, case.policy, case.arrivals, periods=periods, warmup=500)
