@@ -42,6 +42,8 @@ class Axis:
         For the hard end and the easy one, whether valid values lie beyond it.
     notation : Notation, optional
         How to print what is reported, if not in `unit`.
+    levels_off : bool
+        Whether the tail settles toward the easy end, so that nothing lies between two equal ones.
     """
 
     samples: Sequence[float]
@@ -55,6 +57,7 @@ class Axis:
     jumps: Sequence[float] = ()
     is_open: tuple[bool, bool] = (False, False)
     notation: Notation | None = None
+    levels_off: bool = False
 
     @property
     def seeks_most(self) -> bool:

@@ -365,7 +365,9 @@ def _buffer(question: Question) -> Axis:
     packets_in_time = highest_throughput(question.system.point.link) * question.plan.d_max[-1]
     largest = min(max(16 * packets_in_time, 256), MAX_BUFFER / 2)
     samples = [2**power for power in range(math.ceil(math.log2(largest)) + 1)]
-    return Axis(samples, steps=1, is_log=True, is_one_way=False, is_open=(False, True))
+    return Axis(
+        samples, steps=1, is_log=True, is_one_way=False, is_open=(False, True), levels_off=True
+    )
 
 
 def _drop_after(question: Question) -> Axis:

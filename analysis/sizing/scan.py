@@ -31,6 +31,8 @@ _UNSEEN_POLICY = 1.5
 """How far from the policies on either side the tail of an unseen one between them might be."""
 _NARROWEST_SUSPECTED, _NARROWEST_LIKELY = 2e-2, 1e-5
 """Relative widths down to which a stretch is searched for."""
+_SAME_TAIL = 1e-8
+"""The relative error to which `exact` checks itself."""
 
 
 class Curve(Protocol):
@@ -231,6 +233,9 @@ class Scan:
 
     def _where_something_may_hide(self, hard: float, easy: float) -> list[float]:
         """A value to try between two that both meet the target, or both miss it; or none."""
+        is_level = math.isclose(self.tails[hard], self.tails[easy], rel_tol=_SAME_TAIL)
+        if is_level and self.axis.levels_off:
+            return []
         value = self.axis.jump_between(hard, easy)
         if value is not None:
             is_near = self._is_near(hard, _NEAR) or self._is_near(easy, _NEAR)

@@ -65,14 +65,16 @@ def targets(folder: Path) -> Iterator[tuple[str, float, str, float]]:
             min(run_dsaq("fit", "spectrum", data, "--ones", "idle", *out) for _ in range(repeats))
         )
     yield "a million packets as text (s)", texts[0][0], "≤", 10
-    yield "the same as pcap, over that", captures[0][0] / texts[0][0], "≤", 2
-    yield "regimes for 100,000 sweeps of 8 channels, over that", bands[0][0] / texts[0][0], "≤", 2
+    yield "a million packets as pcap: time over that as text", captures[0][0] / texts[0][0], "≤", 2
+    ratio = bands[0][0] / texts[0][0]
+    yield "regimes for 100,000 sweeps of 8 channels: time over that of the text", ratio, "≤", 2
     for name, runs in (
         ("packets as text", texts),
         ("packets as pcap", captures),
         ("sweeps for regimes", bands),
     ):
-        yield f"10 × the {name}: time", runs[1][0] / runs[0][0], "≤", 11
+        what = f"10 × the {name}, in {runs[1][0]:.1f} s against {runs[0][0]:.1f}: time"
+        yield what, runs[1][0] / runs[0][0], "≤", 11
     memory = []
     for copies in (0, 9):  # the same periods, with ten times the packets in each
         write_gaps(data, 10**6)

@@ -41,6 +41,10 @@ def speeds() -> Iterator[Target]:
         for name, scenario in scenarios.items():
             a_period = best_time(partial(fast.simulate, scenario), 2) / scenario.periods
             seconds[name] = min(seconds[name], a_period)
+    print_table(
+        ["access", "radios", "million periods a second"],
+        ((*name, f"{1e-6 / a_period:.3g}") for name, a_period in seconds.items()),
+    )
     for access, least in (("contention", 0.07), ("parallel", 0.04)):
         share = seconds["alone", 1] / seconds[access, 3]
         yield f"`fast`, 3 radios under `{access}`: speed over that of one", share, "≥", least

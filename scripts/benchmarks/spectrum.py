@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from measuring import ROOT, best_time, print_targets, printed_by, release, solved_tails
+from measuring import ROOT, best_time, print_table, print_targets, printed_by, release, solved_tails
 from systems import SPECTRUM, SpectrumCase
 
 from analysis.theory import ExactDelay
@@ -42,7 +42,7 @@ def twelve_regimes(p_idle: list) -> dict[str, list]:
     return {"transition": sticky_chain(12, 0.9).tolist(), "p_idle": p_idle}
 
 
-def engine_targets() -> Iterator[_Target]:
+def engine_targets() -> list[_Target]:
     """The best of three rounds, taken in turns."""
     plain = {"p_idle": 0.55}
     runs = [("", release("1.0.0"), plain, 0), ("independent channels", ROOT, plain, 0.9)]
@@ -51,16 +51,23 @@ def engine_targets() -> Iterator[_Target]:
     runs += [(f"memory, `{o}`", ROOT, plain | {"memory": 0.9, "order": o}, 0.15) for o in ORDERS]
     rounds = [[printed_by(run[1], _FAST.format(run[2])) for run in runs] for _ in range(3)]
     before, *times = np.min(rounds, axis=0)
-    for (name, _, _, least), seconds in zip(runs[1:], times, strict=True):
-        yield f"`fast`, {name}: speed over that of 1.0.0", before / seconds, "≥", least
+    timed = list(zip(runs[1:], times, strict=True))
+    speeds = [(name, f"{10 / seconds:.3g}") for (name, *_), seconds in timed]
+    print_table(["`fast`", "million periods a second"], speeds)
+    return [
+        (f"`fast`, {name}: speed over that of 1.0.0", before / seconds, "≥", least)
+        for (name, _, _, least), seconds in timed
+    ]
 
 
 def solver_targets() -> Iterator[_Target]:
     p_idle = np.linspace(0.2, 0.9, 12)[:, None] + np.linspace(0.08, -0.08, 8)
     link = Link(8, slots=10, regimes=twelve_regimes(p_idle.tolist()))
     arrivals = Arrivals(sticky_chain(15, 0.9), np.linspace(0, 11, 15), batch="poisson")
-    ratio = best_time(partial(solved_tails, link, arrivals)) / printed_by(release("1.0.0"), _EXACT)
-    yield "`exact`, 12 regimes and 15 Poisson states: time over `paper` in 1.0.0", ratio, "≤", 100
+    seconds = best_time(partial(solved_tails, link, arrivals))
+    what = f"`exact`, 12 regimes and 15 Poisson states, in {seconds:.2g} s"
+    ratio = seconds / printed_by(release("1.0.0"), _EXACT)
+    yield f"{what}: time over `paper` in 1.0.0", ratio, "≤", 100
     errors, times = [], []
     for case in map(SpectrumCase, SPECTRUM):
         start = time.perf_counter()

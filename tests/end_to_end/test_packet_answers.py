@@ -153,8 +153,7 @@ def test_searches_say_once_what_they_were_designed_for(says):
     assert "designed for" not in says(config({"drop_after": 2}), "check")
     for link in ({}, {"buffer": 6}):
         question = ("solve", "--target", "0.02", "--for", "link.buffer")
-        own = config(link | {"channels": 1, "p_idle": 0.9}, policies=["optimal"])
-        assert says(own, *question).count("designed for") == 1
+        assert says(config(link, policies=["optimal"]), *question).count("designed for") == 1
 
 
 def test_the_bound_on_a_buffer_says_so_and_a_real_buffer_needs_less(says):

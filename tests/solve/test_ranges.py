@@ -14,6 +14,7 @@ from analysis.methods.method import Solver
 from analysis.methods.outcome import Estimate, Outcome
 from analysis.optimize import optimal
 from analysis.readers.quantities import measure
+from analysis.sizing.answers import solutions
 from analysis.sizing.keys import KEYS
 from analysis.theory import ExactDelay, OutOfReachError
 from analysis.wording.notation import Notation
@@ -129,6 +130,15 @@ def test_a_swept_key_has_no_value_as_the_config_stands():
     swept = answer(config_with(sweep={"link.channels": [3, 1]}), 0.01, "link.channels")
     assert swept.value == plain.value
     assert plain.present_probability > 0 and np.isnan(swept.present_probability)
+
+
+def test_buffers_too_large_to_matter_are_not_tried_one_by_one():
+    config = config_with()
+    target = 2 * plain_tail(config, "link.buffer", 1000)
+    (row,) = solutions(load_plan(config), target, "link.buffer").itertuples()
+    tails = dict(row.curve)
+    assert row.ranges == [[row.value, max(tails)]] and len(tails) < 70
+    assert plain_tail(config, "link.buffer", 101) == pytest.approx(tails[max(tails)], rel=1e-8)
 
 
 def test_each_tooth_of_a_sawtooth_is_a_range():
