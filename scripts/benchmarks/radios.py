@@ -25,15 +25,15 @@ REPLICATIONS = 20
 
 
 def speeds() -> Iterator[Target]:
-    """All take turns, so that a busy spell of the machine slows them alike."""
+    """The cases are timed in turns, so that a busy spell of the machine slows them alike.
+
+    Thirty radios in parallel jam the ten channels. That is the costliest case: all have packets.
+    """
     policy = optimal(LINK, paper_arrivals())
     scenarios = {("alone", 1): Scenario(LINK, policy, paper_arrivals(), periods=20 * PERIODS)}
     for access in ("contention", "parallel"):
         for radios in (3, 30):
             link = LINK.with_keys(radios=radios, access=access)
-            if radios > LINK.channels and access == "parallel":
-                # Two of them would start at each channel, and jam it for good.
-                link = link.with_keys(order="random")
             arrivals = paper_arrivals(1 / radios)
             scenarios[access, radios] = Scenario(link, policy, arrivals, periods=PERIODS)
     seconds = dict.fromkeys(scenarios, math.inf)
