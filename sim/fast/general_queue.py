@@ -175,6 +175,7 @@ class GeneralQueue:
 def _receivers(scenario: Scenario) -> Receivers:
     link = scenario.link
     order = np.array([link.first_order(radio) for radio in range(link.radios)])
+    words = -(-link.channels // kernels.WORD)
     return Receivers(
         np.pad(scenario.matrix_policy.matrix, (0, 1), constant_values=True),
         reorders=link.order == "last_idle_first",
@@ -184,6 +185,8 @@ def _receivers(scenario: Scenario) -> Receivers:
         busy=np.zeros_like(order),
         sensing=np.zeros(link.radios, dtype=np.int64),
         ready=np.zeros(link.radios, dtype=np.int64),
-        senders=np.zeros(link.channels, dtype=np.int64),
-        sent_at=np.full(link.channels, -1, dtype=np.int64),
+        sends_on=np.zeros((link.radios, words), dtype=np.int64),
+        usable=np.zeros((link.radios, words), dtype=np.int64),
+        taken=np.zeros(words, dtype=np.int64),
+        clash=np.zeros(words, dtype=np.int64),
     )

@@ -27,6 +27,10 @@ SENSED, IDLE, USABLE, BACKLOG = range(4)
 """The columns of `Log.periods`. `Receivers.state` has the first three."""
 LOST_PACKETS, ROWS, COLLIDED = range(3)
 """The entries of `Log.totals`."""
+WORD = 16
+"""A set of channels is a row of words, in which bit n of word w stands for channel w·WORD + n."""
+_BYTES_OF_ALL_WORDS = np.arange(1 << WORD, dtype=np.uint16).view(np.uint8)
+_BITS_SET = np.unpackbits(_BYTES_OF_ALL_WORDS).reshape(-1, WORD).sum(axis=1, dtype=np.int8)
 
 
 class Rules(NamedTuple):
@@ -88,7 +92,9 @@ class Receivers(NamedTuple):
     """Each radio's sensing `order`, and the channels that it has `found` idle or `busy` so far.
 
     `stops` is the policy, with a last row for k = W. The radios that are still `sensing`, and those
-    that are `ready` to send, are listed. `senders[n]` sent on channel n in the slot `sent_at[n]`.
+    that are `ready` to send, are listed. The rest are sets of channels: those that each radio
+    `sends_on` once it stops, and the `usable` among them; and, in this slot, those that are `taken`
+    by some radio, and the idle ones on which radios `clash`.
     """
 
     stops: Bools
@@ -99,8 +105,10 @@ class Receivers(NamedTuple):
     busy: Ints
     sensing: Ints
     ready: Ints
-    senders: Ints
-    sent_at: Ints
+    sends_on: Ints
+    usable: Ints
+    taken: Ints
+    clash: Ints
 
 
 @lean_kernel
@@ -173,6 +181,8 @@ def run_sensing(
         for radio in range(low, high):
             for column in range(3):
                 receivers.state[radio, column] = 0
+            for word in range(len(receivers.taken)):
+                receivers.sends_on[radio, word] = receivers.usable[radio, word] = 0
             receivers.sensing[uint64(sensing)] = radio
             sensing += all_sense | (buffers.state[radio, HELD] > 0)
         if receivers.stops[0, 0]:
@@ -368,21 +378,14 @@ def _share_period(
             for radio in range(len(buffers.state)):
                 _start_slot(rules, buffers, log, radio, now, slot)
 
-        collided = 0
-        for index in range(ready):
-            radio = uint64(receivers.ready[index])
-            if buffers.state[radio, HELD]:
-                collided += _occupy(air, t, receivers, radio, now)
+        collided = _occupy(buffers, receivers, ready)
         if rules.measured_from <= first < rules.arrivals_end:
             log.totals[COLLIDED] += collided
 
         still_ready = 0
         for index in range(ready):
             radio = uint64(receivers.ready[index])
-            clear = receivers.state[radio, USABLE]
-            if collided:
-                clear = _clear(air, t, receivers, radio)
-            _send(rules, buffers, log, radio, now, clear * rate)
+            _send(rules, buffers, log, radio, now, _clear(receivers, radio) * rate)
             receivers.ready[uint64(still_ready)] = radio
             still_ready += rules.is_spread | (buffers.state[radio, HELD] > 0)
         ready = still_ready
@@ -390,7 +393,7 @@ def _share_period(
         still_sensing = 0
         for index in range(sensing):
             radio = uint64(receivers.sensing[index])
-            has_stopped = _sense(air, t, receivers, radio, slot, now)
+            has_stopped = _sense(air, t, receivers, radio, slot)
             receivers.sensing[uint64(still_sensing)] = receivers.ready[uint64(ready)] = radio
             still_sensing += not has_stopped
             ready += has_stopped
@@ -400,29 +403,32 @@ def _share_period(
 
 
 @inlined_kernel
-def _occupy(air: Air, t: int, receivers: Receivers, radio: int, now: int) -> int:
-    """It sends on all that it read idle. Returns the idle channels on which that starts a clash."""
+def _occupy(buffers: Buffers, receivers: Receivers, ready: int) -> int:
+    """Each ready radio with packets takes its channels. Returns how many idle ones have a clash."""
     clashes = 0
-    for index in range(receivers.state[radio, IDLE]):
-        channel = uint64(receivers.found[radio, index])
-        others = receivers.senders[channel] * (receivers.sent_at[channel] == now)
-        clashes += air.is_idle[t, channel] & (others == 1)
-        receivers.senders[channel], receivers.sent_at[channel] = others + 1, now
+    for word in range(len(receivers.taken)):
+        taken = clash = 0
+        for index in range(ready):
+            radio = uint64(receivers.ready[index])
+            if buffers.state[radio, HELD]:
+                clash |= taken & receivers.usable[radio, word]
+                taken |= receivers.sends_on[radio, word]
+        receivers.taken[word], receivers.clash[word] = taken, clash
+        clashes += _BITS_SET[uint64(clash)]
     return clashes
 
 
 @inlined_kernel
-def _clear(air: Air, t: int, receivers: Receivers, radio: int) -> int:
-    """Of the channels on which it sends, those that carry its packets."""
+def _clear(receivers: Receivers, radio: int) -> int:
+    """Of the channels on which it sends, how many carry its packets."""
     clear = 0
-    for index in range(receivers.state[radio, IDLE]):
-        channel = uint64(receivers.found[radio, index])
-        clear += air.is_idle[t, channel] & (receivers.senders[channel] == 1)
+    for word in range(len(receivers.taken)):
+        clear += _BITS_SET[uint64(receivers.usable[radio, word] & ~receivers.clash[word])]
     return clear
 
 
 @inlined_kernel
-def _sense(air: Air, t: int, receivers: Receivers, radio: int, slot: int, now: int) -> bool:
+def _sense(air: Air, t: int, receivers: Receivers, radio: int, slot: int) -> bool:
     """One more channel. Returns whether the radio then stops."""
     order = receivers.order[radio]
     idle = receivers.state[radio, IDLE]
@@ -432,13 +438,18 @@ def _sense(air: Air, t: int, receivers: Receivers, radio: int, slot: int, now: i
         order[slot], order[other] = order[other], order[slot]
     channel = uint64(order[slot])
     own = radio if len(air.reads_idle) > 1 else uint64(0)
-    is_taken = receivers.sent_at[channel] == now
+    word, bit = channel // uint64(WORD), 1 << np.int64(channel % uint64(WORD))
+    is_taken = (receivers.taken[word] & bit) > 0
     reads_idle = air.reads_idle[own, t, channel] & (not is_taken)
     if len(air.misses):
         reads_idle |= air.misses[own, t, channel] & is_taken
-    receivers.found[radio, uint64(idle)] = receivers.busy[radio, uint64(slot - idle)] = channel
+    if receivers.reorders:
+        receivers.found[radio, uint64(idle)] = receivers.busy[radio, uint64(slot - idle)] = channel
     idle += reads_idle
-    receivers.state[radio, USABLE] += reads_idle & air.is_idle[t, channel]
+    is_usable = reads_idle & air.is_idle[t, channel]
+    receivers.sends_on[radio, word] |= bit * reads_idle
+    receivers.usable[radio, word] |= bit * is_usable
+    receivers.state[radio, USABLE] += is_usable
     receivers.state[radio, SENSED], receivers.state[radio, IDLE] = slot + 1, idle
     return receivers.stops[slot + 1, uint64(idle)]
 

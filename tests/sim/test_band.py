@@ -90,6 +90,18 @@ def test_long_runs_cross_the_pieces_of_the_compiled_queue_unharmed(access):
     assert fast.simulate(scenario) == simpy_model.simulate(scenario)
 
 
+@pytest.mark.parametrize("channels", [16, 17, 40])
+def test_the_engines_find_the_same_collisions_on_a_wide_band(channels):
+    errors = {"false_alarm": 0.1, "missed_detection": 0.2}
+    link = Link(channels, 0.7, order="random", sensing=errors, radios=4, access="parallel")
+    rng = np.random.default_rng(channels)
+    counts, states = rng.poisson(channels / 2, 200), rng.random((200, channels)) < 0.7
+    policy = Policy.from_thresholds([min(k + 1, 4) for k in range(channels)])
+    scenario = Scenario(link, policy, counts, periods=200, warmup=0, channel_states=states)
+    compiled, plain = (engine.simulate(scenario) for engine in ENGINES)
+    assert compiled == plain and compiled.collided == plain.collided > 100
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("access", ACCESSES)
 def test_one_radio_is_the_same_under_each_access(engine, access):
