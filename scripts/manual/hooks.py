@@ -32,6 +32,8 @@ _HEADED_PICTURE = re.compile(
 )
 _SHORT_OPTION = re.compile(r"<code>(?=[^<]*--)([^<]{,28})</code>")
 """A browser would break it after the dashes."""
+_TAG_OR_NUMBER = re.compile(r"<[^>]*>|(?P<number>\d[\d.]*e-\d+)")
+_OUTPUT = re.compile(r'<div class="language-text highlight">(.*?)</div>', re.DOTALL)
 _TABLE = re.compile(r"<table>.*?</table>", re.DOTALL)
 _LEAST_LETTERS_OF_PROSE = 50
 _SCREEN_PIXELS_PER_PIXEL = 0.62
@@ -71,6 +73,8 @@ def on_page_content(content: str, page: Page, config: MkDocsConfig, files: Files
     content = _FORMULA.sub(lambda found: _mathml(found, page), content)
     content = _SHORT_OPTION.sub(r'<code class="option">\1</code>', content)
     content = _TABLE.sub(_stackable, content)
+    content = _TAG_OR_NUMBER.sub(_unbroken, content)
+    content = _OUTPUT.sub(_wrappable, content)
     content = content.replace("<!-- thumbnails -->", _thumbnails(content))
     return _LONE_PICTURE.sub(lambda found: _sized_picture(found, files), content)
 
@@ -126,6 +130,16 @@ def _stackable(found: re.Match[str]) -> str:
     labels = cycle(_texts_of("th", table))
     table = re.sub("<td>", lambda _: f'<td data-label="{next(labels)}">', table)
     return table.replace("<table>", "<table data-stacks>")
+
+
+def _unbroken(found: re.Match[str]) -> str:
+    """A browser would end a line at the minus sign of 1e-04."""
+    return f'<span class="number">{found[0]}</span>' if found["number"] else found[0]
+
+
+def _wrappable(found: re.Match[str]) -> str:
+    """Printed output, marked if it has no columns that wrapping would spoil."""
+    return found[0] if "  " in found[1] else found[0].replace("<div", "<div data-wraps", 1)
 
 
 def _texts_of(tag: str, table: str) -> list[str]:
