@@ -123,6 +123,9 @@ def _merged(runs: dict[str, Results], point: int | None, is_sweep: bool) -> Resu
     names: list[str] = []
     controllers: list[str] = []
     earlier_points = 0
+    # Unless every run has a period, they share no time axis, and each keeps its own periods.
+    are_timed = all(run.info["period_seconds"] for run in runs.values())
+    period = first.info["period_seconds"] if are_timed else None
     for name, run in runs.items():
         if is_sweep and (not keys or selection.varied_keys(run) != keys):
             raise InputError(
@@ -137,7 +140,7 @@ def _merged(runs: dict[str, Results], point: int | None, is_sweep: bool) -> Resu
             else:
                 matrices[new_name, 0] = run.policy(policy, featured)
         for table in COLUMNS:
-            rows = _in_periods_of(first, run, getattr(run, table))
+            rows = _in_periods_of(period, run, getattr(run, table))
             if is_sweep:
                 rows = rows.assign(point=rows["point"] + earlier_points)
             else:
@@ -152,15 +155,15 @@ def _merged(runs: dict[str, Results], point: int | None, is_sweep: bool) -> Resu
         "all_policies": None,
         "methods": [method for run in runs.values() for method in run.info["methods"]],
         "are_several": True,
+        "period_seconds": period,
     }
     tables = {table: pd.concat(rows, ignore_index=True) for table, rows in pieces.items()}
     return replace(first, **tables, info=info, _matrices=matrices)
 
 
-def _in_periods_of(first: Results, run: Results, rows: pd.DataFrame) -> pd.DataFrame:
+def _in_periods_of(period: float | None, run: Results, rows: pd.DataFrame) -> pd.DataFrame:
     """So that the same time lies at the same place."""
-    periods = run.info["period_seconds"], first.info["period_seconds"]
-    ratio = periods[0] / periods[1] if all(periods) else 1
+    ratio = run.info["period_seconds"] / period if period else 1
     changes = {column: rows[column] * ratio for column in ("d", "d_max") if column in rows}
     if "decay_rate" in rows:
         changes["decay_rate"] = rows["decay_rate"] / ratio

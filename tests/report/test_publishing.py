@@ -171,3 +171,14 @@ def test_a_colour_and_marker_mean_one_thing_and_a_rough_stretch_looks_so(runs):
 def test_a_notebook_shows_the_answer_and_the_main_table(runs):
     html = analysis.load(runs / "one")._repr_html_()
     assert "is late" in html and "<table" in html and "a_b &amp; 50%" in html
+
+
+def test_a_run_without_a_period_borrows_no_time_axis_from_another(runs, tmp_path, saved):
+    both = [runs / "one", runs / "map"]
+    with pytest.raises(analysis.InputError, match=r"set link\.period"):
+        report.save_figure(both, tmp_path / "time.png", x="time")
+    report.save_figure(both, tmp_path / "periods.png", policies=["optimal"])
+    report.save_figure([runs / "one", runs / "line"], tmp_path / "time.png", x="time")
+    in_periods, in_time = (figure.axes[0] for figure, _ in saved)
+    assert "periods" in in_periods.get_xlabel() and not in_periods.child_axes
+    assert "ms" in in_time.get_xlabel()
