@@ -91,7 +91,7 @@ def test_each_approximation_is_set_over_the_reference():
 
 
 @pytest.mark.parametrize("version", [1, 2])
-def test_an_earlier_folder_gains_both_as_a_run_gives_them_today(version):
+def test_an_earlier_folder_gains_both_as_a_run_gives_them_today(version, no_probe):
     folder = STORED / f"format_{version}/results"
     stored, again = analysis.load(folder), analysis.run(folder / "config.yaml", workers=1)
     assert stored.policies["offered_load"].notna().all() and len(stored.approximations)

@@ -11,7 +11,7 @@ import analysis
 from analysis.optimize import SEARCHES
 from sim import Arrivals, Link, Policy, Regimes, Sensing
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = pytest.mark.usefixtures("no_figures", "no_probe")
 SWEEP = {"link.channels": [3, 4], "arrivals.scale": [0.5, 1]}
 
 

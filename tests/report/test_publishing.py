@@ -32,6 +32,7 @@ def runs(tmp_path_factory):
     }
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("analysis.report.page.figures_of", lambda results: [])
+        patch.setattr("analysis.limits.PROBE_SECONDS", 0)
         for name, own in configs.items():
             config = config_of("paper", methods=["ld", "exact"], d_max=[2, 3], simulation=settings)
             analysis.run(config | own | {"name": name}, home / name, workers=1)

@@ -69,7 +69,7 @@ def tail(own, **overrides):
         ("d_max", {}, "", lambda d: d - 1 / 8),
     ],
 )
-def test_the_value_meets_the_target_and_the_next_does_not(key, link, unit, harder):
+def test_the_value_meets_the_target_and_the_next_does_not(key, link, unit, harder, no_probe):
     own = config(link)
     row = answer(own, key, 2e-4)
     at, beyond = (f"{v!r}{unit}" if unit else v for v in map(float, (row.value, harder(row.value))))
@@ -121,7 +121,7 @@ def test_large_batches_have_their_places_counted_too():
 
 @pytest.mark.parametrize("key", ["arrivals.scale", "buffer"])
 @pytest.mark.parametrize("link", [{}, {"regimes": REGIMES}])
-def test_where_exact_cannot_go_rare_does(key, link, monkeypatch):
+def test_where_exact_cannot_go_rare_does(key, link, monkeypatch, no_probe):
     expected = answer(config(link, d_max=6), key, 1e-6).value
 
     def refuse(*_):
