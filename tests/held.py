@@ -14,6 +14,7 @@ from pathlib import Path
 from analysis.cli import main
 from analysis.methods import METHODS
 from analysis.methods.simulation import Simulation
+from analysis.report import page
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,4 +35,6 @@ if __name__ == "__main__":
     # Said to be slow, so that it always goes to the workers, and goes first.
     own = {"gate": Path(sys.argv.pop(1)), "first": int(sys.argv.pop(1)), "slots_per_second": 1}
     METHODS["simpy"] = Held(**vars(METHODS["simpy"]) | own)
+    if "--scheduler" not in sys.argv:  # other tests draw figures on local workers
+        page.figures_of = lambda results: []
     main()

@@ -23,13 +23,14 @@ from analysis.wording.selection import rows_at
 
 PALETTE = ["#aa0011", "#00bb22", "#3300cc", "#dd8800"]
 WATCHED_COMMAND = """
-import sys
+import os, sys
 from analysis.cli import main
 
 class Watch:
     def find_spec(self, name, path, target=None):
         if name == "seaborn":
             print("IMPORTING SEABORN", flush=True)
+            os._exit(0)
 
 sys.meta_path.insert(0, Watch())
 main()
@@ -124,7 +125,7 @@ def test_a_line_breaks_at_a_missing_value_and_each_series_keeps_its_own_look():
     assert drawn == [("z", [1, 2]), ("z", [4]), ("a", [6, 7, 8]), ("empty", [])]
 
 
-def test_seaborn_is_imported_only_to_draw_and_after_the_answer(tmp_path):
+def test_seaborn_is_imported_only_to_draw_and_after_the_answer(tmp_path, no_figures):
     def printed(*arguments):
         command = [sys.executable, "-c", WATCHED_COMMAND, *arguments]
         return subprocess.check_output(command, cwd=tmp_path, text=True)
@@ -133,5 +134,6 @@ def test_seaborn_is_imported_only_to_draw_and_after_the_answer(tmp_path):
     (tmp_path / "c.yaml").write_text(json.dumps(config))
     before, _ = printed("run", "c.yaml", "--out", "out").split("IMPORTING SEABORN")
     assert "The answer" in before
+    analysis.run(tmp_path / "c.yaml", tmp_path / "out", workers=1)
     assert "SEABORN" not in printed("table", "out")
     assert "SEABORN" not in printed("capacity", "c.yaml", "--target", "1e-3")

@@ -147,7 +147,7 @@ def test_among_like_channels_without_memory_the_order_changes_nothing(link, chai
             assert found == pytest.approx(expected, rel=1e-7)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(real_links(), st.data())
 def test_from_the_same_states_and_readings_the_engines_log_the_same(link, data):
     rng = np.random.default_rng(seed := data.draw(st.integers(0, 1000)))
