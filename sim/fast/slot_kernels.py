@@ -29,8 +29,7 @@ LOST_PACKETS, ROWS, COLLIDED = range(3)
 """The entries of `Log.totals`."""
 WORD = 16
 """A set of channels is a row of words, in which bit n of word w stands for channel w·WORD + n."""
-_BYTES_OF_ALL_WORDS = np.arange(1 << WORD, dtype=np.uint16).view(np.uint8)
-_BITS_SET = np.unpackbits(_BYTES_OF_ALL_WORDS).reshape(-1, WORD).sum(axis=1, dtype=np.int8)
+_BITS_SET = np.bitwise_count(np.arange(1 << WORD)).astype(np.int8)
 
 
 class Rules(NamedTuple):
@@ -89,7 +88,7 @@ class Air(NamedTuple):
 
 
 class Receivers(NamedTuple):
-    """Each radio's sensing `order`, and the channels that it has `found` idle or `busy` so far.
+    """Each radio's sensing `order`, and, if it `reorders`, the channels `found` idle or `busy`.
 
     `stops` is the policy, with a last row for k = W. The radios that are still `sensing`, and those
     that are `ready` to send, are listed. The rest are sets of channels: those that each radio
