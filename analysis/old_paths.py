@@ -8,14 +8,21 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 OLD_PATHS = {
-    "analysis.experiment.capacity": ("analysis.sizing", "capacity"),
-    "analysis.experiment.solve": ("analysis.sizing", "solve"),
-    "analysis.fit.layout": ("analysis.fit", "TraceOptions"),
-    "analysis.fit.occupancy": ("analysis.fit", "SpectrumFit", "fit_spectrum"),
-    "analysis.fit.trace": ("analysis.fit", "Trace", "TraceOptions", "read_trace"),
-    "analysis.report.journal": ("analysis.report", "save_figure"),
+    "analysis.experiment.capacity": "analysis.sizing",
+    "analysis.experiment.solve": "analysis.sizing",
+    "analysis.fit.layout": "analysis.fit",
+    "analysis.fit.occupancy": "analysis.fit",
+    "analysis.fit.trace": "analysis.fit",
+    "analysis.report.approximation_figure": "analysis.report",
+    "analysis.report.journal": "analysis.report",
+    "analysis.report.panels": "analysis.report",
+    "analysis.report.policy_figures": "analysis.report",
+    "analysis.report.publication": "analysis.report",
+    "analysis.report.sweep_figures": "analysis.report",
+    "analysis.report.tail_figures": "analysis.report",
+    "analysis.report.typeset": "analysis.report",
 }
-"""Each module that is gone: the package that offers its public names today, and those names."""
+"""Each module that is gone, and the package that offers its public names today."""
 
 
 class _OldPaths(MetaPathFinder, Loader):
@@ -27,9 +34,9 @@ class _OldPaths(MetaPathFinder, Loader):
         return ModuleSpec(name, self) if name in OLD_PATHS else None
 
     def exec_module(self, module: ModuleType) -> None:
-        package, *names = OLD_PATHS[module.__name__]
-        vars(module).update({name: getattr(import_module(package), name) for name in names})
-        vars(module).update(__all__=names, __doc__=f"An old path to some names of `{package}`.")
+        home = import_module(OLD_PATHS[module.__name__])
+        vars(module).update({name: getattr(home, name) for name in home.__all__})
+        vars(module).update(__all__=home.__all__, __doc__=f"An old path to `{home.__name__}`.")
 
 
 def install() -> None:

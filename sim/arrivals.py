@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from sim.batches import Batch, Fluid, Poisson, Tabulated
 from sim.errors import ModelError
-from sim.markov import Rows, normalised, recurrent_states, stationary_law, transition_matrix
-from sim.numeric import (
+from sim.support.markov import Rows, normalised, recurrent_states, stationary_law, transition_matrix
+from sim.support.numeric import (
     Floats,
     as_typed,
     frozen,
     non_negative,
     snap,
 )
-from sim.timing import checked_timing
-from sim.transition import Transition
+from sim.support.transition import Transition
+from sim.traffic.batches import Batch, Fluid, Poisson, Tabulated
+from sim.traffic.timing import checked_timing
 
 __all__ = ["Arrivals"]
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from sim.link import Link
-from sim.numeric import Ints, whole_slots
+from sim.support.numeric import Ints, whole_slots
 
 __all__ = ["DelayLog", "Recorder"]
 

@@ -10,11 +10,19 @@ from typing import Any
 import numpy as np
 
 from sim.errors import ModelError
-from sim.markov import cycle_length, slowest_mode, time_to_forget
-from sim.numeric import Floats, Ints, frozen, per_channel, probabilities, whole_number, whole_slots
-from sim.parts import LEAST_PACKETS_PER_SLOT, in_parts
 from sim.regimes import Regimes, Spectrum
 from sim.sensing import Sensing
+from sim.support.markov import cycle_length, slowest_mode, time_to_forget
+from sim.support.numeric import (
+    Floats,
+    Ints,
+    frozen,
+    per_channel,
+    probabilities,
+    whole_number,
+    whole_slots,
+)
+from sim.support.parts import LEAST_PACKETS_PER_SLOT, in_parts
 
 __all__ = ["Link"]
 

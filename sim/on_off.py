@@ -9,14 +9,14 @@ import numpy as np
 from numpy.random import Generator
 
 from sim.arrivals import Arrivals, named_law, named_laws
-from sim.batches import Batch
-from sim.compiled import lean_kernel
 from sim.errors import ModelError
-from sim.markov import binomial_log_pmf, binomial_pmf
-from sim.numeric import Floats, Ints, frozen, snap, whole_number
-from sim.pareto import MOST_ALPHA, Spells, batch_blocks, count_blocks
-from sim.timing import checked_timing
-from sim.transition import Transition
+from sim.support.compiled import lean_kernel
+from sim.support.markov import binomial_log_pmf, binomial_pmf
+from sim.support.numeric import Floats, Ints, frozen, snap, whole_number
+from sim.support.transition import Transition
+from sim.traffic.batches import Batch
+from sim.traffic.pareto import MOST_ALPHA, Spells, batch_blocks, count_blocks
+from sim.traffic.timing import checked_timing
 
 __all__ = ["OnOff"]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.compiled import lean_kernel
-from sim.numeric import Ints, frozen
+from sim.support.compiled import lean_kernel
+from sim.support.numeric import Ints, frozen
 
 _ALL_UP_TO = 1024
 _PER_DOUBLING = 32

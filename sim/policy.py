@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.errors import ModelError
 from sim.link import MAX_CHANNELS, Link
-from sim.numeric import Bools, as_typed, frozen
+from sim.support.numeric import Bools, as_typed, frozen
 
 __all__ = ["Policy"]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sim.errors import ModelError
-from sim.markov import Rows, recurrent_states, stationary_law, transition_matrix
-from sim.numeric import Floats, as_typed, frozen, non_negative, probabilities
+from sim.support.markov import Rows, recurrent_states, stationary_law, transition_matrix
+from sim.support.numeric import Floats, as_typed, frozen, non_negative, probabilities
 
 __all__ = ["Regimes"]
 

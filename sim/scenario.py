@@ -10,14 +10,14 @@ import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from sim.arrivals import MAX_BATCH, Arrivals
-from sim.channel_by_channel import Stops, stops_of_periods
 from sim.controller import Controller
 from sim.errors import ModelError
+from sim.fast.channels import Stops, stops_of_periods
 from sim.link import Link
-from sim.numeric import Bools, Ints, non_negative, whole_number
 from sim.policy import Policy
 from sim.service import can_send
-from sim.timing import checked_timing
+from sim.support.numeric import Bools, Ints, non_negative, whole_number
+from sim.traffic.timing import checked_timing
 
 __all__ = ["Scenario"]
 

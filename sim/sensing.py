@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from sim.errors import ModelError
-from sim.numeric import probabilities
+from sim.support.numeric import probabilities
 
 __all__ = ["Sensing"]
 

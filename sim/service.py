@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sim.channel_models import chain_of
-from sim.leaves import leaves_of
+from sim.channel_models.leaves import leaves_of
 from sim.link import Link, capacity
-from sim.markov import censored, stationary_law
-from sim.numeric import Floats, Ints
 from sim.policy import Policy
 from sim.sensing import Sensing
-from sim.transition import Along, Transition
+from sim.support.markov import censored, stationary_law
+from sim.support.numeric import Floats, Ints
+from sim.support.transition import Along, Transition
 
 __all__ = ["ServiceLaw", "service_law"]
 

@@ -1,7 +1,7 @@
 """The reference engine: a source, a FIFO buffer and a secondary user, as SimPy processes.
 
 The clock counts slots. Slot n runs from time n to time n + 1. This file is the paper's single
-radio, whole. Several radios, and a user's controller, are in `sim.band`.
+radio, whole. Several radios, and a user's controller, are in `sim.processes.band`.
 """
 
 from collections import Counter
@@ -13,15 +13,15 @@ import simpy
 from numpy.random import Generator
 from simpy.events import ProcessGenerator
 
-from sim import sources
-from sim.band import Band
-from sim.buffer import Buffer
 from sim.controller import Controller
 from sim.delays import DelayLog, Recorder
-from sim.logbook import Logbook
-from sim.orders import last_idle_first, pick_at_random
+from sim.processes import sources
+from sim.processes.band import Band
+from sim.processes.buffer import Buffer
+from sim.processes.logbook import Logbook
+from sim.processes.orders import last_idle_first, pick_at_random
 from sim.scenario import Scenario
-from sim.timing import joining_slot
+from sim.traffic.timing import joining_slot
 
 __all__ = ["simulate"]
 

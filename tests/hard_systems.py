@@ -13,7 +13,7 @@ from analysis.theory import ExactDelay, OutOfReachError, rare_tail
 from analysis.theory.exact.delay import seconds_to_solve
 from analysis.theory.rare import cost
 from sim import Arrivals, Link, OnOff, Policy, ServiceLaw, service_law
-from sim.batches import Poisson
+from sim.traffic.batches import Poisson
 
 SMALL_LINK = Link(4, 0.6, slots=10)
 POLICY = Policy.from_thresholds([1, 2, 3, 3])

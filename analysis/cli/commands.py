@@ -316,7 +316,7 @@ def _solve(
 
     share, plan = parsed("--target", number, target), _plan(config, overrides)
     if plot:
-        from analysis.report import solve_figure
+        from analysis.report.figures import solve_figure
 
         solve_figure.check_path(plot)
     with terminal.progress_bar():

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from sim import Arrivals
-from sim.sources import batch_sizes
+from sim.processes.sources import batch_sizes
 
 _CONFIG = """\
 # From measurements to a capacity figure. capture.csv and sweep.csv are made up, not measured.

@@ -184,7 +184,7 @@ def progress_bar(quiet_seconds: float = 0) -> Iterator[Callable[[str, int, int],
     stage, or every 10 s, once `quiet_seconds` have passed. It has no thread of its own, so that
     workers can be forked.
     """
-    from sim.progress import steps_to  # `sim` is slow to import
+    from sim.support.progress import steps_to  # `sim` is slow to import
 
     console = _errors()
     name = TextColumn("{task.description}", markup=False)

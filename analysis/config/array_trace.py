@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sim.arrivals import MAX_BATCH
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 
 class ArrayTrace:

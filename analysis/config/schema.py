@@ -30,7 +30,7 @@ from analysis.results.formats import CONFIG_FORMAT
 from sim.arrivals import BATCH_LAWS
 from sim.link import ACCESSES, ORDERS
 from sim.scenario import MAX_PERIODS
-from sim.timing import TIMINGS
+from sim.traffic.timing import TIMINGS
 
 MAX_POLICIES = 24
 MAX_DELAYS = 200

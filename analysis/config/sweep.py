@@ -32,7 +32,7 @@ from analysis.readers.recordings import read_channel_states, read_counts
 from analysis.readers.tree import Keys, Node, split_keys
 from analysis.wording.selection import values_text
 from sim import Link, ModelError
-from sim.numeric import Ints
+from sim.support.numeric import Ints
 
 WHOLE_KEYS = (
     "link.channels",

@@ -18,7 +18,7 @@ from analysis.readers.quantities import (
 from sim import Arrivals, Link, ModelError, OnOff, Sensing
 from sim.arrivals import MAX_BATCH
 from sim.link import MAX_SLOTS
-from sim.numeric import Ints, probabilities, snap, whole_number
+from sim.support.numeric import Ints, probabilities, snap, whole_number
 
 _MOST_BATCH_SIZES = 10_000
 

@@ -28,7 +28,7 @@ from analysis.workers.journal import Journal
 from sim import Policy, service_law
 from sim.channel_models import beyond_theory
 from sim.errors import OutOfReachError
-from sim.progress import step
+from sim.support.progress import step
 
 _TOLERANCE = 1e-6
 

@@ -26,7 +26,7 @@ from analysis.wording.selection import featured_point
 from analysis.workers.cluster import ClusterPool
 from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
-from sim.progress import Progress, steps_to
+from sim.support.progress import Progress, steps_to
 
 __all__ = ["run"]
 

@@ -27,7 +27,7 @@ from analysis.theory.sampled_service import has_known_mean
 from analysis.wording import notes
 from sim import service_law
 from sim.channel_models import beyond_theory
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _Row = dict[str, Any]
 

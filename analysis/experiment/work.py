@@ -32,7 +32,7 @@ from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
 from analysis.workers.portable import Portable, portable
 from analysis.workers.task import Task, in_order
-from sim.progress import Progress, steps_to
+from sim.support.progress import Progress, steps_to
 
 _NO_CONTROLLERS = remark(
     Status.NOT_COVERED, problem="only the methods simpy and replay can run a controller"

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from analysis.fit.queues import WAITS
-from analysis.report import style
-from sim.numeric import Floats
+from analysis.report.typography import style
+from sim.support.numeric import Floats
 
 LEAST_TAIL = 1e-5
 """Rarer backlogs are not drawn."""

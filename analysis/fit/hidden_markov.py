@@ -18,8 +18,8 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from analysis.fit.tallies import row_laws
-from sim.compiled import kernel
-from sim.numeric import Bools, Floats, Ints
+from sim.support.compiled import kernel
+from sim.support.numeric import Bools, Floats, Ints
 
 _PIECE = 20_000
 """A longer series is taken in pieces, and a move from one piece to the next is not counted."""

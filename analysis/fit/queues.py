@@ -13,8 +13,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sim.compiled import kernel
-from sim.numeric import Floats
+from sim.support.compiled import kernel
+from sim.support.numeric import Floats
 
 WAITS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
 """The backlogs at which tails are compared, in periods of work."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.fit.queues import backlog_path
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 _LOADS = (0.25, 0.4, 0.55, 0.7, 0.85)
 _WAIT = 2

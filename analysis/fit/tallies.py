@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.markov import closed_classes, stationary_law
-from sim.numeric import Floats, Ints
+from sim.support.markov import closed_classes, stationary_law
+from sim.support.numeric import Floats, Ints
 
 _LEAST_MOVES = 1e-3
 _MOST_DRIFT = 0.01

@@ -20,7 +20,7 @@ from analysis.methods.outcome import RaisedFlag
 from analysis.methods.replay import REPLAY
 from analysis.results.status import Flag
 from sim import ModelError
-from sim.numeric import Bools, Ints, whole_slots
+from sim.support.numeric import Bools, Ints, whole_slots
 
 FEWEST_SPELLS = 10
 

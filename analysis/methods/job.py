@@ -11,7 +11,7 @@ from numpy.random import SeedSequence
 
 from analysis.theory import Exponent
 from sim import Arrivals, Controller, Link, Policy, ServiceLaw, service_law
-from sim.numeric import Bools, Ints, whole_slots
+from sim.support.numeric import Bools, Ints, whole_slots
 
 _MOST_CURVE_POINTS = 300
 

@@ -17,7 +17,7 @@ from sim.channel_models import beyond_theory, only_simulated, service_states
 
 @dataclass(frozen=True)
 class Style:
-    """How a method's tail is drawn. `colour` is a name in `report.style`, or any of matplotlib."""
+    """How a method's tail is drawn. `colour` is one of the report's own, or any of matplotlib."""
 
     shape: Literal["line", "bars", "band", "slope"] = "line"
     colour: str = "sky"

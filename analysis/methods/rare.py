@@ -13,7 +13,7 @@ from analysis.methods.tails import Tails, TooSlowError
 from analysis.results.status import Status
 from analysis.theory import OutOfReachError, RareEstimate, rare_tail
 from analysis.theory.rare import cost, rare_backlog_tail
-from sim.numeric import whole_slots
+from sim.support.numeric import whole_slots
 
 _CURVE_POINTS = 6
 _SMALLEST = 1e-300

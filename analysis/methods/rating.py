@@ -11,7 +11,7 @@ from analysis.theory.sampled_band import sampled_band
 from analysis.theory.sampled_service import sampled_service
 from sim import Arrivals, Controller, Link, Policy, service_law
 from sim.channel_models import beyond_theory, only_simulated
-from sim.markov import slowest_mode, time_to_forget
+from sim.support.markov import slowest_mode, time_to_forget
 
 _NO_EXPONENT = Exponent(math.nan, math.nan)
 

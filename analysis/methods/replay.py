@@ -13,9 +13,9 @@ from analysis.results.status import Status
 from analysis.theory.sampled_band import sampled_band
 from sim import Arrivals, Link, Scenario, fast
 from sim.arrivals import MAX_BATCH
-from sim.channel_by_channel import stops_of_periods
-from sim.numeric import Bools, Ints, snap
+from sim.fast.channels import stops_of_periods
 from sim.scenario import fixed_stream
+from sim.support.numeric import Bools, Ints, snap
 
 _PERIODS_FOR_A_MEAN = 100_000
 

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.methods.job import Job
 from analysis.methods.statistics import late_counts
 from sim import DelayLog
-from sim.numeric import Ints
+from sim.support.numeric import Ints
 
 
 @dataclass

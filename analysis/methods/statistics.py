@@ -9,7 +9,7 @@ from scipy.special import expit, logit, stdtrit
 from analysis.methods.outcome import QUANTILES, Estimate, Remark, remark
 from analysis.results.status import Status
 from sim import DelayLog
-from sim.numeric import Floats, Ints, whole_slots
+from sim.support.numeric import Floats, Ints, whole_slots
 
 FEWEST_LATE_PACKETS = 30
 FEWEST_LATE_REPLICATIONS = 8

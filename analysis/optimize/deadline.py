@@ -16,8 +16,8 @@ from analysis.theory.reach import needs_simulation
 from analysis.theory.walk import Walk
 from sim import Arrivals, Link, Policy, service_law
 from sim.channel_models import beyond_theory
-from sim.numeric import Floats, whole_slots
-from sim.progress import step
+from sim.support.numeric import Floats, whole_slots
+from sim.support.progress import step
 
 CLEARLY_LOWER = 1.25
 """The factor from which a lower tail is worth telling of."""

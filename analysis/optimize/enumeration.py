@@ -11,7 +11,7 @@ from analysis.optimize import local_search
 from analysis.optimize.induction import theta_of, throughput
 from analysis.optimize.search import Traits, is_the_papers, needs_equal_channels
 from sim import Arrivals, Link, Policy
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 _BLOCK = 8192
 

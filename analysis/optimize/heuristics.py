@@ -10,8 +10,8 @@ from analysis.optimize.induction import sensing_value, theta_of
 from analysis.optimize.search import Traits, is_the_papers, needs_equal_channels
 from analysis.theory.ld import never_outruns, theta_of_sure
 from sim import Arrivals, Link, Policy
-from sim.batches import log_mean_exp
-from sim.numeric import ROUNDING, Floats
+from sim.support.numeric import ROUNDING, Floats
+from sim.traffic.batches import log_mean_exp
 
 
 def _at_every_node(link: Link) -> str:

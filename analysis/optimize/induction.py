@@ -15,8 +15,8 @@ from analysis.optimize import local_search
 from analysis.optimize.search import Traits, is_plain
 from analysis.theory.ld import ld_exponent
 from sim import Arrivals, Link, Policy, service_law
-from sim.compiled import lean_kernel
-from sim.numeric import ROUNDING, Bools, Floats
+from sim.support.compiled import lean_kernel
+from sim.support.numeric import ROUNDING, Bools, Floats
 
 _MOST_REGIMES_AS_STARTS = 16
 

@@ -11,8 +11,8 @@ from analysis.theory.ld import is_bounded, ld_exponent
 from analysis.theory.log_mgf import service_log_mgf
 from sim import Arrivals, Link, Policy, service_law
 from sim.channel_models import service_states
-from sim.leaves import work_of
-from sim.numeric import Bools
+from sim.channel_models.leaves import work_of
+from sim.support.numeric import Bools
 
 MOST_CHANNELS_TO_TRY_ALL = 4
 

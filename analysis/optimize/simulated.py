@@ -21,8 +21,8 @@ from analysis.theory.sampled_band import periods_to_sample, sampled_band
 from analysis.theory.sampled_service import seconds_a_period
 from sim import Arrivals, Link, Policy, Scenario, fast
 from sim.link import MAX_DROP_AFTER
-from sim.numeric import Ints, whole_slots
-from sim.progress import step
+from sim.support.numeric import Ints, whole_slots
+from sim.support.progress import step
 
 _SEED = 77_003
 _BATCHES = 8

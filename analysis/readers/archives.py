@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from analysis.errors import InputError
-from sim.progress import step
+from sim.support.progress import step
 
 MEGABYTE = 1 << 20
 

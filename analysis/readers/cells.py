@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NUMBER = re.compile(r"[+\-−]?(\d[\d.,_' \u00a0\u202f]*|[.,]\d+)(e[+-]?\d+)?", re.I | re.ASCII)

@@ -14,7 +14,7 @@ from analysis.readers.quantities import number
 from analysis.readers.table import Row, Table, TableFormat, is_missing, read_table
 from analysis.readers.text import read_text
 from analysis.readers.tree import Node, Source
-from sim.numeric import Bools
+from sim.support.numeric import Bools
 
 MAX_BYTES = 64 * MEGABYTE
 

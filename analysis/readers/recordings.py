@@ -15,7 +15,7 @@ from analysis.readers.quantities import whole
 from analysis.readers.table import TableFormat, is_missing, stream_body
 from analysis.readers.text import text_blocks
 from sim.arrivals import MAX_BATCH
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 MAX_BYTES = 128 * MEGABYTE
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.errors import InputError, quoted
-from sim.numeric import as_typed
+from sim.support.numeric import as_typed
 
 MAX_DEPTH = 20
 

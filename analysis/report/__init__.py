@@ -6,19 +6,19 @@ swept key. `save_figure` and `table` give a figure and a table for a paper.
 """
 
 import analysis.report.backend  # noqa: F401 (it must come before matplotlib)
-from analysis.report.approximation_figure import approximations
-from analysis.report.panels import in_panels
-from analysis.report.policy_figures import decision_graph, exponent_curves, policy_matrix
-from analysis.report.publication import save_figure
-from analysis.report.sweep_figures import (
+from analysis.report.figures.approximation_figure import approximations
+from analysis.report.figures.panels import in_panels
+from analysis.report.figures.policy_figures import decision_graph, exponent_curves, policy_matrix
+from analysis.report.figures.publication import save_figure
+from analysis.report.figures.sweep_figures import (
     sweep_collisions,
     sweep_curves,
     sweep_ld_accuracy,
     sweep_map,
     sweep_ratio,
 )
-from analysis.report.tail_figures import delay_tail, ld_accuracy, policy_comparison
-from analysis.report.typeset import table
+from analysis.report.figures.tail_figures import delay_tail, ld_accuracy, policy_comparison
+from analysis.report.tables.typeset import table
 
 __all__ = [
     "approximations",

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from analysis.errors import InputError, quoted, suggestion
-from analysis.report.words import as_text
+from analysis.report.typography.words import as_text
 from analysis.results import COLUMNS, Results, load
 from analysis.wording import selection
 

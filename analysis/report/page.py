@@ -11,9 +11,9 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup, escape
 
-from analysis.report import delay_stats
-from analysis.report.canvas import draw
-from analysis.report.contents import FigureSpec, figures_of
+from analysis.report.figures import delay_stats
+from analysis.report.figures.canvas import draw
+from analysis.report.figures.contents import FigureSpec, figures_of
 from analysis.results.failures import system_errors_explained
 from analysis.results.folder import locked
 from analysis.results.record import finished_info

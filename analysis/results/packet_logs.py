@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.files import replacing
-from sim.numeric import Ints
+from sim.support.numeric import Ints
 
 COLUMNS = {
     "packets": ("arrival_period", "delay_slots"),

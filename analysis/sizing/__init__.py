@@ -12,7 +12,7 @@ import pandas as pd
 from analysis.config.document import ConfigSource, Overrides
 from analysis.config.plan import load_plan
 from analysis.sizing.answers import as_capacity, public_columns, solutions
-from sim.numeric import as_typed
+from sim.support.numeric import as_typed
 
 __all__ = ["capacity", "solve"]
 

@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from analysis.wording.notation import Notation
-from sim.numeric import snap
+from sim.support.numeric import snap
 
 _FRACTION_TOLERANCE = 0.005
 _SMALLEST_PART_OF_THE_RANGE = 1e-6

@@ -18,9 +18,9 @@ from analysis.readers.tree import split_keys
 from analysis.sizing.axis import Axis
 from analysis.wording.notation import Notation
 from sim.link import MAX_BUFFER, MAX_CHANNELS, MAX_RADIOS, MAX_SLOTS
-from sim.numeric import whole_slots
 from sim.on_off import MAX_SOURCES
-from sim.pareto import MOST_ALPHA
+from sim.support.numeric import whole_slots
+from sim.traffic.pareto import MOST_ALPHA
 
 _ALL_WHOLE_VALUES = 64
 _ALL_PARALLEL_RADIOS = 16

@@ -22,7 +22,7 @@ from analysis.sizing.keys import Question, described
 from analysis.theory import OutOfReachError
 from analysis.wording.notation import Notation
 from sim import ModelError, Policy
-from sim.progress import step
+from sim.support.progress import step
 
 _NONE_LATE = (Status.TOO_SMALL, Status.BOUNDED, Status.NONE_LATE)
 _ALL_LATE = (Status.UNSTABLE, Status.OVERLOADED)

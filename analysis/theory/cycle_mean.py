@@ -6,9 +6,9 @@ max_i min_n (D_N(i) − D_n(i))/(N − n).
 
 import numpy as np
 
-from sim.compiled import lean_kernel
-from sim.numeric import Floats
-from sim.transition import Transition
+from sim.support.compiled import lean_kernel
+from sim.support.numeric import Floats
+from sim.support.transition import Transition
 
 
 def largest_cycle_mean(chain: Transition, weight: Floats) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from analysis import limits
 from sim import Arrivals, ServiceLaw
 from sim.errors import OutOfReachError
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 __all__ = ["OutOfReachError"]
 

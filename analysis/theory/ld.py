@@ -28,7 +28,7 @@ from analysis.theory.perron import unproved
 from analysis.theory.reach import check_has_exponent, check_tilting_applies
 from sim import Arrivals, OnOff, ServiceLaw
 from sim.errors import OutOfReachError
-from sim.numeric import ROUNDING, as_typed
+from sim.support.numeric import ROUNDING, as_typed
 
 __all__ = ["Exponent", "arrival_log_mgf", "ld_exponent", "service_log_mgf"]
 

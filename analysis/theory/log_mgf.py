@@ -11,8 +11,8 @@ import numpy as np
 
 from analysis.theory.perron import PerronRoot, perron_root
 from sim import Arrivals, OnOff, ServiceLaw
-from sim.batches import log_mean_exp
-from sim.numeric import Floats
+from sim.support.numeric import Floats
+from sim.traffic.batches import log_mean_exp
 
 _ROUNDING = 8 * np.finfo(float).eps
 _LARGEST_EXPONENT = 700

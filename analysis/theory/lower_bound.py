@@ -6,7 +6,7 @@ from analysis import limits
 from analysis.theory.laws import capacity_pmfs
 from analysis.theory.walk import Walk
 from sim import ServiceLaw
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _CALL_COST = 1e4
 

@@ -16,7 +16,7 @@ from analysis.theory.sampled_service import SampledService, has_known_mean, one_
 from sim import Arrivals, Link, Policy, Scenario
 from sim.fast.saturation import carried_when_full
 from sim.link import MAX_DROP_AFTER, capacity
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 _USUAL_PERIODS = 2e5
 _LEAST_PERIODS = 5e3

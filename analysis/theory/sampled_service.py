@@ -8,8 +8,8 @@ import numpy as np
 from analysis import limits
 from analysis.theory.log_mgf import arrival_log_mgf
 from sim import Arrivals, Link, Policy, service_law
-from sim.channel_by_channel import stops_of_periods
 from sim.channel_models import beyond_theory
+from sim.fast.channels import stops_of_periods
 from sim.link import capacity
 from sim.scenario import fixed_stream
 

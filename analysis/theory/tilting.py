@@ -14,8 +14,8 @@ from scipy.special import softmax
 from analysis.theory.log_mgf import state_log_mgfs
 from analysis.theory.perron import PerronRoot, perron_root
 from sim import Arrivals, ServiceLaw
-from sim.numeric import Floats
-from sim.transition import Transition
+from sim.support.numeric import Floats
+from sim.support.transition import Transition
 
 _RAREST = 1e-290
 """A rarer state is taken to be this rare, which no result above 1e-250 can notice."""

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.theory.laws import batch_log_pmfs, capacity_pmfs, in_parts
 from analysis.theory.tilting import Tilting
 from sim import Arrivals, ServiceLaw
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from analysis.errors import RunError
 from analysis.threads import one_thread
 from analysis.workers.machine import workers_that_fit
 from analysis.workers.task import Task
-from sim.progress import relay, steps_to
+from sim.support.progress import relay, steps_to
 
 _SECONDS_WORTH_A_POOL = 2.0
 _SECONDS_WORTH_A_FORK = 1.0

@@ -1,6 +1,7 @@
 """What the benchmarks share: the example system, timers and tables."""
 
 import compileall
+import json
 import os
 import platform
 import subprocess
@@ -11,6 +12,7 @@ from copy import copy
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from ruamel.yaml import YAML
 
@@ -20,7 +22,7 @@ from sim import Arrivals, Link, service_law
 
 ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "configs" / "paper.yaml"
-RELEASES = {"1.0.0": "05fc87a", "1.1.0": "fd6aca5"}
+RELEASES = {"1.0.0": "05fc87a", "1.1.0": "fd6aca5", "1.2.0": "48a35f6"}
 _SCRATCH = TemporaryDirectory()
 _CONFIG = YAML(typ="safe").load(PAPER)
 LINK = Link(**_CONFIG["link"])
@@ -76,11 +78,11 @@ def release(version: str) -> Path:
     return folder
 
 
-def printed_by(source: Path, code: str) -> float:
-    """The number that some Python prints, with the dsaq in the folder `source`."""
+def printed_by(source: Path, code: str) -> Any:
+    """The JSON that some Python prints, with the dsaq in the folder `source`."""
     paths = os.pathsep.join(map(str, [source, ROOT / "scripts" / "benchmarks"]))
     command = [sys.executable, "-P", "-c", code]
-    return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
+    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

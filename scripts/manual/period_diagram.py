@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from sim import Link, Policy, Scenario, simpy_model
-from sim.numeric import Ints
+from sim.support.numeric import Ints
 
 CHANNEL_STATES = [[0, 1, 0, 0], [1, 1, 0, 1]]
 SCENARIO = Scenario(

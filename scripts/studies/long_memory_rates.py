@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from analysis.fit.traffic.long_memory import long_memory_of
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 SEEDS = range(1000, 1200)
 LENGTHS = (5000, 20_000, 200_000)

@@ -9,12 +9,12 @@ turns multiply any model's chain by a cycle.
 from importlib import import_module
 from types import ModuleType
 
+from sim.channel_models.leaves import Leaves, work_of
 from sim.channel_models.turns import in_turns
 from sim.errors import OutOfReachError
-from sim.leaves import Leaves, work_of
 from sim.link import Link
 from sim.policy import Policy
-from sim.transition import Transition
+from sim.support.transition import Transition
 
 MAX_SERVICE_STATES = 4096
 

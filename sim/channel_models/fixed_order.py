@@ -4,11 +4,11 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from sim.leaves import Leaves, leaves_of
+from sim.channel_models.leaves import Leaves, leaves_of
 from sim.link import Link
-from sim.numeric import Ints
 from sim.policy import Policy
-from sim.transition import Along, Transition
+from sim.support.numeric import Ints
+from sim.support.transition import Along, Transition
 
 _CHANNELS_PER_FACTOR = 5
 

@@ -7,10 +7,10 @@ and so the next order. The chain therefore depends on the policy.
 import numpy as np
 
 from sim.channel_models import fixed_order
-from sim.leaves import Leaves
+from sim.channel_models.leaves import Leaves
 from sim.link import Link
 from sim.policy import Policy
-from sim.transition import Onto, Transition
+from sim.support.transition import Onto, Transition
 
 
 def states(link: Link) -> int:

@@ -1,9 +1,9 @@
 """Channels that are drawn afresh each period. The state is the regime."""
 
-from sim.leaves import Leaves, leaves_of
+from sim.channel_models.leaves import Leaves, leaves_of
 from sim.link import Link
 from sim.policy import Policy
-from sim.transition import Along, Transition
+from sim.support.transition import Along, Transition
 
 
 def states(link: Link) -> int:

@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import logsumexp, xlog1py, xlogy
 
-from sim.leaves import Leaves, leaves_of, possible_leaves
+from sim.channel_models.leaves import Leaves, leaves_of, possible_leaves
 from sim.link import Link
-from sim.markov import binomial_pmf, log_choose
-from sim.numeric import Floats
 from sim.policy import Policy
 from sim.sensing import Sensing
-from sim.transition import Along, Transition
+from sim.support.markov import binomial_pmf, log_choose
+from sim.support.numeric import Floats
+from sim.support.transition import Along, Transition
 
 
 def states(link: Link) -> int:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.leaves import Leaves
-from sim.transition import Along, Transition
+from sim.channel_models.leaves import Leaves
+from sim.support.transition import Along, Transition
 
 
 def in_turns(transition: Transition, leaves: Leaves, radios: int) -> tuple[Transition, Leaves]:

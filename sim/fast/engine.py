@@ -6,8 +6,8 @@ from sim.delays import DelayLog, Recorder
 from sim.fast.feed import Feed
 from sim.fast.general_queue import GeneralQueue
 from sim.fast.queue import Queue
-from sim.progress import step
 from sim.scenario import Scenario
+from sim.support.progress import step
 
 
 def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:

@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 
 from sim.arrivals import Arrivals
-from sim.channel_by_channel import Stops, channel_blocks, readings_of
 from sim.channel_models import beyond_theory, service_states
+from sim.fast.channels import Stops, channel_blocks, readings_of
 from sim.fast.sampling import BLOCK, Block, arrival_blocks, leaf_blocks
-from sim.fast.slot_kernels import Air
+from sim.fast.step import Air
 from sim.on_off import OnOff
 from sim.scenario import Scenario
 from sim.service import service_law

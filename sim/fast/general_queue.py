@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sim.channel_by_channel import Stops
 from sim.delays import DelayLog, Recorder, recorder_of, tell_losses, tell_periods
-from sim.fast import slot_kernels as kernels
+from sim.fast import step as kernels
+from sim.fast.channels import Stops
 from sim.fast.sampling import Block
-from sim.fast.slot_kernels import Air, Buffers, Log, Receivers, Rules
-from sim.numeric import Bools, Ints
+from sim.fast.step import Air, Buffers, Log, Receivers, Rules
 from sim.places import PlaceCounter
 from sim.scenario import Scenario
+from sim.support.numeric import Bools, Ints
 
 _SLOTS_PER_PIECE = 1 << 18
 """Of all radios together, unless each would then have fewer than the next."""

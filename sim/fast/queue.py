@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.channel_by_channel import Stops
-from sim.compiled import lean_kernel
 from sim.delays import DelayLog
+from sim.fast.channels import Stops
 from sim.fast.sampling import BLOCK, Block
 from sim.link import Link
-from sim.numeric import Ints
 from sim.places import PlaceCounter
+from sim.support.compiled import lean_kernel
+from sim.support.numeric import Ints
 
 _MOST_TALLIES = 1 << 17
 _MOST_TALLIED_BACKLOGS = 256

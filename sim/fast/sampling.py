@@ -13,10 +13,10 @@ from numpy.random import SFC64, Generator
 from numpy.typing import NDArray
 
 from sim.arrivals import Arrivals
-from sim.batches import CARRY_UNIT, Fluid
-from sim.compiled import lean_kernel
-from sim.numeric import Floats, Ints
 from sim.service import ServiceLaw
+from sim.support.compiled import lean_kernel
+from sim.support.numeric import Floats, Ints
+from sim.traffic.batches import CARRY_UNIT, Fluid
 
 BLOCK = 32_768
 """Periods a block: small enough to stay in the processor's cache. It shapes the random stream."""

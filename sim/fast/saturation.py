@@ -7,8 +7,8 @@ import numpy as np
 from sim.delays import Recorder
 from sim.fast.feed import Feed
 from sim.fast.general_queue import GeneralQueue
-from sim.numeric import Bools, Floats
 from sim.scenario import Scenario
+from sim.support.numeric import Bools, Floats
 
 
 def carried_when_full(

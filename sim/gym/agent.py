@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sim.controller import Choose, Make, View
 from sim.errors import ModelError
 from sim.link import Link
-from sim.rules import as_integer
+from sim.processes.rules import as_integer
 
 Observation = NDArray[np.float32]
 Act = Callable[[Observation], Any]

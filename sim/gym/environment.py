@@ -16,9 +16,9 @@ from sim.errors import ModelError
 from sim.gym.agent import Observation, channel_of, observation_space, observe
 from sim.gym.episode import Episode
 from sim.link import Link
-from sim.numeric import Bools, Ints, as_typed, whole_slots
 from sim.policy import Policy
 from sim.scenario import Scenario
+from sim.support.numeric import Bools, Ints, as_typed, whole_slots
 
 ID = "dsaq/Sensing-v0"
 ENTRY_POINT = "sim.gym:SensingEnv"

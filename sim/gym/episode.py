@@ -4,9 +4,9 @@ from array import array
 
 import simpy
 
-from sim.band import Band
 from sim.controller import Readings, View
-from sim.logbook import Logbook
+from sim.processes.band import Band
+from sim.processes.logbook import Logbook
 from sim.scenario import Scenario
 from sim.simpy_model import start_sources
 

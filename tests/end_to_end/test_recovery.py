@@ -129,7 +129,7 @@ def command(*arguments, **options):
 
 def test_a_compile_cache_that_is_cut_short_or_full_stops_nothing(tmp_path):
     (tmp_path / "own.py").write_text(
-        "from sim.compiled import kernel\n"
+        "from sim.support.compiled import kernel\n"
         "@kernel\ndef twice(x):\n    return 2 * x\n"
         "print(twice(21), sum(twice.stats.cache_hits.values()))\n"
     )

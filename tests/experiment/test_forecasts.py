@@ -22,8 +22,8 @@ from analysis.methods import METHODS
 from analysis.workers import machine
 from analysis.workers.pool import LocalPool
 from analysis.workers.task import Task
-from sim import progress
 from sim.fast import sampling
+from sim.support import progress
 
 LARGE_BATCHES = {
     "link": {"channels": 4, "slots": 6, "p_idle": 0.6, "packets_per_slot": 1e6},

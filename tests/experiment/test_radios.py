@@ -9,7 +9,8 @@ import analysis
 from analysis.cli import views
 from analysis.methods import leading
 from analysis.optimize import SEARCHES, lowest_tail, optimal, simulated
-from analysis.report import delay_stats, in_panels, sweep_curves
+from analysis.report import in_panels, sweep_curves
+from analysis.report.figures import delay_stats
 from analysis.theory import ExactDelay, ld_exponent
 from analysis.theory.sampled_band import sampled_band
 from analysis.wording import answer

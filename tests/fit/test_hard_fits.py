@@ -16,7 +16,7 @@ from analysis.fit.tallies import closed_loop
 from analysis.fit.traffic.likelihood import likeliest_chain
 from analysis.fit.traffic.long_memory import long_memory_of
 from analysis.readers.recordings import counts_text
-from sim.markov import stationary_law
+from sim.support.markov import stationary_law
 
 
 @pytest.mark.parametrize("hurst", [0.7, 0.8, 0.9])

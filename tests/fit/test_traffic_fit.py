@@ -13,7 +13,7 @@ from analysis.readers.recordings import channel_states_text, counts_text
 from analysis.theory import ExactDelay, ld_exponent
 from analysis.wording.selection import rows_at
 from sim import Scenario, fast, simpy_model
-from sim.sources import batch_sizes
+from sim.processes.sources import batch_sizes
 
 PAPER = Case("paper")
 

@@ -15,8 +15,9 @@ from analysis.optimize.induction import theta_of
 from analysis.theory import ExactDelay
 from analysis.theory.lower_bound import late_behind_empty_buffer, place_tails
 from analysis.theory.walk import Walk
-from sim import Arrivals, Link, OnOff, Policy, progress, service_law
+from sim import Arrivals, Link, OnOff, Policy, service_law
 from sim.channel_models import beyond_theory, service_states
+from sim.support import progress
 
 WHOLE = ("constant", "poisson", "pmf")
 

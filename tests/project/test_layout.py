@@ -17,8 +17,8 @@ from analysis.config import resolved
 from analysis.optimize import optimal_independent
 from analysis.workers.journal import Journal
 from sim import Arrivals, Link, channel_models
-from sim.leaves import leaves_of
-from sim.transition import Along, Transition
+from sim.channel_models.leaves import leaves_of
+from sim.support.transition import Along, Transition
 
 TOY_SEARCH = """
 from analysis.optimize.search import Traits

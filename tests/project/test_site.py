@@ -9,7 +9,7 @@ import pictures
 import pytest
 from pages import DOCS, blocks_of, pages, pictures_of
 
-from analysis.report.publication import KINDS
+from analysis.report.figures.publication import KINDS
 from analysis.wording import glossary
 
 PICTURES = [picture for page in pages() for picture in pictures_of(page)]

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 import analysis
 from analysis import report
 from analysis.methods import METHODS
-from analysis.report import cells, looks
-from analysis.report.canvas import draw
-from analysis.report.contents import figures_of
+from analysis.report.figures import looks
+from analysis.report.figures.canvas import draw
+from analysis.report.figures.contents import figures_of
+from analysis.report.tables import cells
 from analysis.results.status import Status
 from analysis.wording.selection import rows_at
 

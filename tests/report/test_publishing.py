@@ -13,7 +13,8 @@ from systems import config_of
 
 import analysis
 from analysis import report
-from analysis.report import cells, publication
+from analysis.report.figures import publication
+from analysis.report.tables import cells
 from analysis.results.status import Status
 
 ODD = "a_b & 50% $x^ #1"

@@ -17,8 +17,8 @@ from systems import config_of
 import analysis
 from analysis import report
 from analysis.files import distinct_slugs
-from analysis.report.canvas import draw
-from analysis.report.contents import figures_of
+from analysis.report.figures.canvas import draw
+from analysis.report.figures.contents import figures_of
 from analysis.report.page import _numbers_unbroken
 from analysis.wording import answer, doubts, tables
 from analysis.wording.selection import rows_at

@@ -16,9 +16,9 @@ from systems import config_of
 
 import analysis
 from analysis import report
-from analysis.report import style
-from analysis.report.canvas import draw
-from analysis.report.sweep_lines import Series, draw_series
+from analysis.report.figures.canvas import draw
+from analysis.report.figures.sweep_lines import Series, draw_series
+from analysis.report.typography import style
 from analysis.wording.selection import rows_at
 
 PALETTE = ["#aa0011", "#00bb22", "#3300cc", "#dd8800"]

@@ -10,7 +10,7 @@ from systems import Detail, policies, real_links
 
 from sim import Arrivals, Link, ModelError, Policy, Scenario, fast, simpy_model
 from sim.link import ACCESSES
-from sim.timing import TIMINGS
+from sim.traffic.timing import TIMINGS
 
 ENGINES = (fast, simpy_model)
 TRAFFIC = Arrivals([[0.8, 0.2], [0.4, 0.6]], [0, 2])

@@ -24,7 +24,7 @@ from sim import (
     simpy_model,
 )
 from sim.link import ACCESSES
-from sim.timing import TIMINGS
+from sim.traffic.timing import TIMINGS
 
 LINK = Link(3, 0.6, slots=5)
 TRAFFIC = Arrivals([[0.8, 0.2], [0.4, 0.6]], [1, 3])

@@ -164,7 +164,7 @@ def refuse(self):
     raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 import sim
-assert type(sim.leaves._forward_pass._cache).__name__ == "NullCache"
+assert type(sim.channel_models.leaves._forward_pass._cache).__name__ == "NullCache"
 print(sim.service_law(sim.Link(1, 0.5, slots=3), sim.Policy([[0]])).mean)
 """
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ) == b"1.0\n"

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from systems import links, policies
 
 from sim import Arrivals, DelayLog, Link, ModelError, Policy, service_law
-from sim.markov import stationary_law
-from sim.numeric import whole_slots
+from sim.support.markov import stationary_law
+from sim.support.numeric import whole_slots
 
 
 def test_the_leaves_of_a_small_policy():

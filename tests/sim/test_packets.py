@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from systems import PACKETS, RADIOS, Detail, policies, real_links
 
 from sim import Arrivals, Link, ModelError, OnOff, Policy, Scenario, fast, simpy_model
-from sim.pareto import Spells, count_blocks
-from sim.timing import TIMINGS
+from sim.traffic.pareto import Spells, count_blocks
+from sim.traffic.timing import TIMINGS
 
 ENGINES = {"fast": (fast, 100_000), "simpy": (simpy_model, 1_500)}
 LINK, POLICY = Link(3, 0.6, slots=5), Policy.from_thresholds([1, 2, 2])

@@ -23,8 +23,8 @@ from analysis.theory import ExactDelay, OutOfReachError, arrival_log_mgf, ld_exp
 from analysis.theory.perron import newton, perron_root
 from analysis.theory.rare import cost, tilted_laws
 from sim import Arrivals, Link, OnOff, Policy, service_law
-from sim.markov import stationary_law
-from sim.transition import Transition
+from sim.support.markov import stationary_law
+from sim.support.transition import Transition
 
 SERVICE = service_law(SMALL_LINK, POLICY)
 ONE_SERVER = {"channels": 1, "slots": 2, "p_idle": 1}

@@ -9,10 +9,10 @@ from analysis.fit.queues import WAITS, Queues, chance_limit, log_misfit
 from analysis.fit.stationarity import emptied
 from analysis.optimize import throughput
 from sim import Link, Policy, service_law
-from sim.channel_by_channel import stops_of_periods
+from sim.fast.channels import stops_of_periods
 from sim.fast.sampling import BLOCK, leaf_blocks
-from sim.numeric import Bools, Floats
 from sim.scenario import fixed_stream
+from sim.support.numeric import Bools, Floats
 
 LOADS = np.array([0.2, 0.35, 0.5, 0.7])
 

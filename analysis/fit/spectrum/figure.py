@@ -16,9 +16,9 @@ from analysis.fit.figures import LEAST_TAIL, backlog_panel, shade
 from analysis.fit.spectrum.backlog import LOADS
 from analysis.fit.spectrum.fitting import SpectrumFit
 from analysis.fit.spectrum.regimes import RegimeFit
-from analysis.report import style
-from analysis.report.canvas import Drawing, draw
-from sim.numeric import Floats
+from analysis.report.figures.canvas import Drawing, draw
+from analysis.report.typography import style
+from sim.support.numeric import Floats
 
 _IDLE_MAP = "Blues"
 _BUSY_MAP = "rocket"

@@ -31,7 +31,7 @@ from analysis.readers.spectrum.spelling import SpectrumFile
 from analysis.threads import one_thread
 from sim import Link, Regimes
 from sim.link import MAX_CHANNELS
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 __all__ = ["SpectrumFit", "fit_spectrum"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from analysis.readers.spectrum.powers import ChannelPowers
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _LEAST_MARGIN_DB = 3.0
 _NOISE_DEVIATIONS = 4.0

@@ -8,7 +8,7 @@ from scipy.special import betaincinv
 
 from analysis.readers.spectrum.powers import ChannelPowers
 from sim.link import MAX_CHANNELS
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 MAX_REPLAY_READINGS = 10_000_000
 FEW_SCANS = 100

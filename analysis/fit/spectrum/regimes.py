@@ -10,9 +10,9 @@ import numpy as np
 from analysis.fit.hidden_markov import ExpectedCounts, baum_welch, bic, forward_backward
 from analysis.fit.spectrum.backlog import RecordingBacklog
 from analysis.fit.tallies import closed_loop, moves_of, moving_sum, rounded, row_laws
-from sim.markov import closed_classes
-from sim.numeric import Bools, Floats, Ints
-from sim.progress import step
+from sim.support.markov import closed_classes
+from sim.support.numeric import Bools, Floats, Ints
+from sim.support.progress import step
 
 MAX_REGIMES = 32
 

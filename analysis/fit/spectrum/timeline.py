@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.readers.cells import DAY
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 _LEAST_PAUSE = 2.5
 _SURE_PAUSE = 5.0

@@ -8,8 +8,8 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.fit.tallies import rounded
 from analysis.readers.quantities import duration_text, has_unit, seconds, whole
-from sim.markov import closed_classes
-from sim.numeric import Bools, Floats
+from sim.support.markov import closed_classes
+from sim.support.numeric import Bools, Floats
 
 _SAME = 1.05
 _MOST_PERIODS_A_SCAN = 10

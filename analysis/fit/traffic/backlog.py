@@ -8,7 +8,7 @@ import numpy as np
 from analysis.fit.queues import WAITS, Queues, chance_limit, log_misfit
 from analysis.fit.traffic.chains import Chain
 from sim.fast.sampling import BLOCK, Block, arrival_blocks
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 LOADS = np.array([0.22, 0.32, 0.42, 0.52, 0.65, 0.8])
 

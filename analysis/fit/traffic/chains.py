@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.fit.tallies import moves_of, rounded
 from sim import Arrivals
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _LEAST_PROBABILITY = 1e-9
 

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from analysis.fit.figures import backlog_panel, shade
 from analysis.fit.traffic.backlog import LOADS
 from analysis.fit.traffic.fitting import TrafficFit
-from analysis.report import style
-from analysis.report.canvas import Drawing, draw
-from analysis.report.style import Look
+from analysis.report.figures.canvas import Drawing, draw
+from analysis.report.typography import style
+from analysis.report.typography.style import Look
 from sim.fast.sampling import arrival_blocks
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _TRACE: Look = {"linestyle": "none", "marker": "o", "markersize": 4, "markerfacecolor": "none"}
 _MODEL: Look = {"linestyle": "--", "linewidth": 1.6}

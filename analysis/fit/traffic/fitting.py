@@ -16,7 +16,7 @@ from analysis.fit.traffic.rate_bands import best_banded_chains
 from analysis.threads import one_thread
 from sim import Arrivals
 from sim.arrivals import MAX_BATCH
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 __all__ = ["TrafficFit", "fit_traffic"]
 

@@ -9,7 +9,7 @@ from scipy.special import gammaln, xlogy
 from analysis.fit.hidden_markov import ExpectedCounts, baum_welch, bic
 from analysis.fit.tallies import closed_loop, row_laws
 from analysis.fit.traffic.chains import Chain, labelled_chain
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _MOST_HIDDEN_STATES_ASKED = 8
 _MOST_HIDDEN_STATES = 6

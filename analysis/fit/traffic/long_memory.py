@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _FEWEST_WINDOWS = 16
 _FEWEST_OCTAVES = 8

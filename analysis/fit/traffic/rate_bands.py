@@ -12,7 +12,7 @@ import numpy as np
 from analysis.fit.tallies import moving_sum
 from analysis.fit.traffic.backlog import TraceBacklog
 from analysis.fit.traffic.chains import Chain, labelled_chain
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _USUAL_STATES = 15
 _SEARCH_BLOCKS = 10

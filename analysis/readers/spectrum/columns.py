@@ -11,7 +11,7 @@ from analysis.readers.measurement import Measurement
 from analysis.readers.quantities import SECONDS, time_unit_of
 from analysis.readers.spectrum.stamps import MONTH, YEAR
 from analysis.readers.table import is_missing
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _TIME = r"(ts?|t[ _(\[].*|.*(time|stamp|epoch|elapsed).*)$"
 _ROW_LABEL = r"(#|no\.?|nr|n|id|idx|row|sweep|scan|sample|slot|unnamed.*|\W*_*index.*|.*date.*)$"

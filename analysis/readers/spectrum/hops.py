@@ -10,7 +10,7 @@ from analysis.errors import InputError
 from analysis.readers.measurement import Measurement
 from analysis.readers.spectrum.powers import BandOptions, ChannelPowers
 from analysis.readers.spectrum.scan_file import Readings, ScanFile
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 MAX_CHANNELS_READ = 1_000_000
 MAX_BINS_PER_SCAN = 10_000_000

@@ -31,7 +31,7 @@ from analysis.readers.table import (
     separator_of,
     split_rows,
 )
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 _POWER = r"db|rssi|power|pwr|level|signal|hz"
 _SUMMARY = r"(?i)^[\s,;]*(total|sum|mean|average|avg|median|min|max|std)\b[^:]*:?[^:]*$"

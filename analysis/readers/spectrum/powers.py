@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _READINGS_PER_BLOCK = 1_000_000
 

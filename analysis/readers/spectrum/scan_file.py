@@ -15,7 +15,7 @@ from analysis.readers.measurement import Measurement
 from analysis.readers.quantities import time_unit_of
 from analysis.readers.spectrum.stamps import Stamps
 from analysis.readers.table import BLANKS, separator_of
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _HOP_FIELDS = 4
 """hz_low, hz_high, hz_step and samples."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.readers.cells import DAY, clock_seconds, has_day_and_month_in_doubt
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 YEAR = 365.0 * DAY
 MONTH = 30.0 * DAY

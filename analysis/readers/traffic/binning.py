@@ -15,7 +15,7 @@ from analysis.readers.traffic.grid import bin_counts, refuse_fractions, refuse_s
 from analysis.readers.traffic.records import Reading, Records, TraceOptions
 from analysis.readers.traffic.runs import split_into_runs
 from sim.arrivals import MAX_BATCH
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 MAX_PERIODS = 20_000_000
 

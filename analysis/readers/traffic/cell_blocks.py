@@ -13,7 +13,7 @@ from pyarrow import csv
 
 from analysis.readers.table import BLANKS, split_rows
 from analysis.readers.traffic.layout import Layout
-from sim.numeric import Ints
+from sim.support.numeric import Ints
 
 _ROWS_TO_COMPARE = 30
 _TOTAL = re.compile(r'(?<=\n)"?(grand )?(total|sum)\b.*', re.IGNORECASE)

@@ -18,7 +18,7 @@ from analysis.readers.table import (
     separator_of,
     split_rows,
 )
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 SOURCE_NAMES = (
     r"(src|source|sender|transmitter|node|device|dev|ue|user|station|sta|host|client|sensor|mote|"

@@ -18,7 +18,7 @@ from analysis.readers.traffic.records import (
     summed,
     through_midnight,
 )
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 TIME = (
     r"(?P<time>(?:\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(?:[.,]\d+)?Z?|(?:\d+h +)?(?:\d+m "

@@ -9,7 +9,7 @@ from analysis.readers.cells import DAY
 from analysis.readers.quantities import duration_text
 from analysis.readers.traffic.records import Reading, Records
 from analysis.readers.traffic.runs import split_into_runs
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 _MOST_PLACES = 100_000_000
 _LEAST_GAPS_TO_ASK = 5

@@ -4,7 +4,7 @@ from collections import Counter
 
 from analysis.readers.measurement import Measurement
 from analysis.readers.traffic.records import TraceOptions
-from sim.numeric import Bools
+from sim.support.numeric import Bools
 
 KINDS = ("copies", "retries", "control", "damaged", "forwarded", "whole", "all")
 

@@ -20,7 +20,7 @@ from analysis.readers.traffic.dump_lines import matches
 from analysis.readers.traffic.left_out import LeftOut
 from analysis.readers.traffic.records import Reading, Records, Sizes, TraceOptions
 from analysis.readers.traffic.senders import Labels, chosen_senders, listed, named
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 NAME = "an ns-2 trace"
 OPTIONS = ("device", "flow", "keep")

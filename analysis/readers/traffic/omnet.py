@@ -13,7 +13,7 @@ from analysis.readers.traffic.capture import texts
 from analysis.readers.traffic.dump_lines import matches
 from analysis.readers.traffic.records import Reading, Records, Sizes, TraceOptions, cut_into_packets
 from analysis.readers.traffic.senders import Labels
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 NAME = "a result file of OMNeT++"
 OPTIONS = ("device", "packet_size")

@@ -17,7 +17,7 @@ from analysis.readers.traffic.capture.frames import Frames, numbers_at
 from analysis.readers.traffic.capture.links import link_name
 from analysis.readers.traffic.capture.packets import Packets
 from analysis.readers.traffic.records import Reading, Records, TraceOptions, cut_into_packets
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 NAME = "a capture"
 OPTIONS = (*on_air.OPTIONS, "device", "packet_size")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.readers import cells
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 USUAL_PACKET_BYTES = 1500
 

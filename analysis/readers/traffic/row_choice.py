@@ -12,7 +12,7 @@ from analysis.errors import InputError, quoted
 from analysis.readers.measurement import Measurement
 from analysis.readers.traffic.columns import SOURCE_NAMES, Columns, find_columns, words_of
 from analysis.readers.traffic.records import TraceOptions
-from sim.numeric import Bools
+from sim.support.numeric import Bools
 
 _EVENT_NAMES = r"(event|action|direction|dir|layer)( ?(type|kind|name))?"
 _EVENT_WORDS = (

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from analysis.readers.traffic.records import Records
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _LONG_OVERLAP = 64
 """So many rows in order, behind a time that has been, are no mere disorder."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from analysis.readers.measurement import Measurement
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 _MOST_LISTED = 40
 

@@ -24,7 +24,7 @@ from analysis.readers.traffic.records import (
     through_midnight,
 )
 from analysis.readers.traffic.row_choice import RowChoice
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 NAME = "a table"
 OPTIONS = (

@@ -20,7 +20,7 @@ from analysis.readers.traffic.capture.packets import (
 )
 from analysis.readers.traffic.dump_lines import TIME, packets_of
 from analysis.readers.traffic.records import Reading, TraceOptions
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 NAME = "tcpdump's text"
 OPTIONS = (*on_air.OPTIONS, "kind")

@@ -16,7 +16,7 @@ from analysis.readers.measurement import Measurement
 from analysis.readers.traffic import left_out
 from analysis.readers.traffic.binning import binned
 from analysis.readers.traffic.records import TraceOptions
-from sim.numeric import Ints
+from sim.support.numeric import Ints
 
 __all__ = ["Trace", "TraceOptions", "read_trace"]
 

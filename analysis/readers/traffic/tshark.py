@@ -9,7 +9,7 @@ from analysis.readers.traffic.capture.packet_list import ARROW, packets_in_list
 from analysis.readers.traffic.capture.packets import Packets
 from analysis.readers.traffic.dump_lines import TIME, packets_of
 from analysis.readers.traffic.records import Reading, TraceOptions
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 NAME = "tshark's summary"
 OPTIONS = (*on_air.OPTIONS, "kind")

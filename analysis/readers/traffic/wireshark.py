@@ -18,7 +18,7 @@ from analysis.readers.traffic.columns import Column, Columns
 from analysis.readers.traffic.layout import detect_layout
 from analysis.readers.traffic.records import Reading, TraceOptions, are_gaps
 from analysis.readers.traffic.row_choice import RowChoice
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 NAME = "Wireshark's packet list"
 OPTIONS = (*table.OPTIONS, *on_air.OPTIONS)

@@ -9,7 +9,7 @@ from analysis.theory.exact.iterated_backlog import IteratedBacklog
 from analysis.theory.exact.timing import Timing
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _QUICK_FACTORISATION = 3e9
 """In multiplications. It keeps more digits, so below this only a far cheaper iteration wins."""

@@ -1,7 +1,7 @@
 """The sums over later levels of which the Wiener–Hopf equations consist."""
 
-from sim.compiled import summing_kernel
-from sim.numeric import Floats
+from sim.support.compiled import summing_kernel
+from sim.support.numeric import Floats
 
 _MOST_STATES_WITHOUT_BLAS = 12
 

@@ -16,7 +16,7 @@ from analysis.theory.ld import kept_exponent, ld_exponent
 from analysis.theory.reach import check_exact_applies, no_law_of_places
 from analysis.theory.walk import Walk
 from sim import Arrivals, ServiceLaw
-from sim.numeric import Floats, whole_slots
+from sim.support.numeric import Floats, whole_slots
 
 _SECONDS_TO_SET_UP = 2e-3
 _NEGLIGIBLE = 1e-10

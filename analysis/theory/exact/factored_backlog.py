@@ -7,9 +7,9 @@ from analysis.theory.exact import wiener_hopf
 from analysis.theory.exact.flows import Flows
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk, tilt
-from sim.compiled import summing_kernel
-from sim.markov import visits
-from sim.numeric import ROUNDING, Floats
+from sim.support.compiled import summing_kernel
+from sim.support.markov import visits
+from sim.support.numeric import ROUNDING, Floats
 
 _CALL_COST = 300
 """Of one level, in multiplications."""

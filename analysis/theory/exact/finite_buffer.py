@@ -12,9 +12,9 @@ from analysis import limits
 from analysis.theory.exact.lateness import FLOOR, Fronts
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk
-from sim.markov import stationary_law
-from sim.numeric import Floats
-from sim.progress import step
+from sim.support.markov import stationary_law
+from sim.support.numeric import Floats
+from sim.support.progress import step
 
 _NEVER_FILLS = 2000
 """In units of 1/θ*."""

@@ -7,7 +7,7 @@ norm would ask too little, since a deep tail is made in phases that are that rar
 import numpy as np
 
 from analysis.theory.walk import Walk
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _TINY = 1e-280
 

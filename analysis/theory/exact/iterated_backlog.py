@@ -22,8 +22,8 @@ from analysis.theory.exact.timing import Timing
 from analysis.theory.laws import OutOfReachError, too_deep
 from analysis.theory.ld import relaxation_time
 from analysis.theory.walk import Walk
-from sim.numeric import Floats
-from sim.progress import step
+from sim.support.numeric import Floats
+from sim.support.progress import step
 
 _COST_OF_AN_ENTRY = 50
 """In the multiplications of `wiener_hopf`, as are all costs here."""

@@ -12,7 +12,7 @@ from analysis.theory.exact.lindley import served_tails
 from analysis.theory.exact.timing import Timing
 from analysis.theory.laws import too_deep
 from analysis.theory.walk import Walk, tilt
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 FLOOR = 1e-250
 """Smaller probabilities are returned as 0."""

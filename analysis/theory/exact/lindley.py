@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.compiled import kernel
-from sim.numeric import Floats
+from sim.support.compiled import kernel
+from sim.support.numeric import Floats
 
 
 @kernel

@@ -18,7 +18,7 @@ import numpy as np
 
 from analysis.theory.exact.block_sums import add_later_blocks
 from analysis.theory.exact.flows import Flows
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _NODE_SPACING = 0.4
 _WINDOW_WIDTHS = 5

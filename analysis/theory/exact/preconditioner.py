@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from analysis.theory.walk import Walk
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 MOST_STATES = 64
 

@@ -21,10 +21,10 @@ from scipy.special import bdtrc, xlog1py, xlogy
 from analysis import limits
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk
-from sim.compiled import lean_kernel
 from sim.link import capacity
-from sim.markov import log_choose
-from sim.numeric import Floats, Ints
+from sim.support.compiled import lean_kernel
+from sim.support.markov import log_choose
+from sim.support.numeric import Floats, Ints
 
 
 class Timing:

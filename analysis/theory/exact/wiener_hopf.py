@@ -29,9 +29,9 @@ from analysis.theory.exact.block_sums import add_later_blocks
 from analysis.theory.exact.flows import Flows
 from analysis.theory.exact.newton_step import SlowModes
 from analysis.theory.laws import OutOfReachError
-from sim.markov import visits
-from sim.numeric import Floats
-from sim.progress import step
+from sim.support.markov import visits
+from sim.support.numeric import Floats
+from sim.support.progress import step
 
 _CALL_COST = 2e4
 """One numpy call, in multiplications."""

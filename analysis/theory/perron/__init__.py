@@ -15,8 +15,8 @@ import numpy as np
 
 from analysis.theory.perron import arnoldi, newton
 from sim.errors import OutOfReachError
-from sim.numeric import Floats
-from sim.transition import Transition
+from sim.support.numeric import Floats
+from sim.support.transition import Transition
 
 _MOST_STATES_FOR_NEWTON = 100
 """Past this, products with a chain's factors are quicker than eliminations on its matrix."""

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sim.numeric import Floats
-from sim.transition import Transition
+from sim.support.numeric import Floats
+from sim.support.transition import Transition
 
 _KRYLOV_SIZE = 24
 _FEWEST_RESTARTS, _MOST_RESTARTS = 30, 400

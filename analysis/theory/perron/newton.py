@@ -17,8 +17,8 @@ import math
 
 import numpy as np
 
-from sim.compiled import lean_kernel, summing_kernel
-from sim.numeric import Floats, Ints
+from sim.support.compiled import lean_kernel, summing_kernel
+from sim.support.numeric import Floats, Ints
 
 _MOST_STEPS = 200
 _ROUNDING = 4 * np.finfo(float).eps

@@ -15,8 +15,8 @@ from analysis.theory.laws import OutOfReachError
 from analysis.theory.log_mgf import log_expected, state_log_mgfs
 from analysis.theory.tilting import TiltedChain
 from sim import ServiceLaw
-from sim.compiled import kernel
-from sim.numeric import Floats, Ints
+from sim.support.compiled import kernel
+from sim.support.numeric import Floats, Ints
 
 _UNDERFLOWS = 1e-250
 

@@ -12,8 +12,8 @@ from analysis.theory.ld import proper_theta
 from analysis.theory.log_mgf import service_log_mgf
 from analysis.theory.tilting import Tilting
 from sim import Arrivals, ServiceLaw
-from sim.markov import stationary_law
-from sim.numeric import Floats, Ints
+from sim.support.markov import stationary_law
+from sim.support.numeric import Floats, Ints
 
 _MOST_REACH_OF_ONE_TILT = 10
 _MOST_TILTS = 60

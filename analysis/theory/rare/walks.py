@@ -14,9 +14,9 @@ from analysis.theory.rare.capacity_ahead import CapacityAhead
 from analysis.theory.rare.tilted_laws import Table, TiltedLaws, table_of
 from analysis.theory.rare.weights import Moments
 from sim import Arrivals, ServiceLaw
-from sim.compiled import lean_kernel
-from sim.numeric import Floats, Ints, whole_slots
-from sim.progress import step
+from sim.support.compiled import lean_kernel
+from sim.support.numeric import Floats, Ints, whole_slots
+from sim.support.progress import step
 
 _STEPS_PER_CALL, _WALKS_PER_CALL = 2e6, 100_000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _LEAST_EFFECTIVE_SIZE = 400
 _LARGEST_VARIANCE_SHARE = 0.25

@@ -23,7 +23,7 @@ from analysis.theory.ld import proper_theta
 from analysis.theory.refinements.capacity_law import log_transform
 from analysis.theory.tilting import TiltedChain, Tilting
 from sim import Arrivals, ServiceLaw
-from sim.numeric import Floats
+from sim.support.numeric import Floats
 
 _MOST_STATES_TO_SQUARE = 256
 _LOGITS = (-6.0, 25.0)

@@ -8,7 +8,7 @@ from analysis import limits
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.log_mgf import log_expected, state_log_mgfs
 from sim import ServiceLaw
-from sim.numeric import Floats, Ints, whole_slots
+from sim.support.numeric import Floats, Ints, whole_slots
 
 _CALL_COST = 2e4
 _FEWEST_CELLS, _MOST_CELLS = 128, 4096

@@ -26,8 +26,8 @@ from analysis.theory.ld import proper_theta
 from analysis.theory.refinements.capacity_law import CapacityLaw
 from analysis.theory.tilting import Tilting
 from sim import Arrivals, ModelError, ServiceLaw
-from sim.markov import censored
-from sim.numeric import Floats, Ints
+from sim.support.markov import censored
+from sim.support.numeric import Floats, Ints
 
 _RARE_BACKLOG = 0.05
 """If LD's law gives a backlog less often than this, milder states are tried too."""

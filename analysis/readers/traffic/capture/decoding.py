@@ -9,7 +9,7 @@ from analysis.readers.traffic.capture import ip, links
 from analysis.readers.traffic.capture.frames import Frames
 from analysis.readers.traffic.capture.offload import Segments
 from analysis.readers.traffic.capture.packets import Packets, key_of
-from sim.numeric import Floats, Ints
+from sim.support.numeric import Floats, Ints
 
 
 class Decoder:

@@ -8,7 +8,7 @@ from analysis.errors import InputError, quoted
 from analysis.readers.measurement import Measurement
 from analysis.readers.traffic.capture.packets import NO_PORT, Packets, host_key
 from analysis.readers.traffic.records import TraceOptions
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 SAMPLE = 2000
 """The senders are named by so many first packets, and by a few of each later block."""

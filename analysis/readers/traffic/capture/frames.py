@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.readers.traffic.capture.frames import Frames
 from analysis.readers.traffic.capture.packets import IPV4_MARK, NO_PORT, Ends, key_of
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 TCP = 6
 UDP = 17

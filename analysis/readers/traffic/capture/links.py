@@ -7,7 +7,7 @@ import numpy as np
 from analysis.readers.traffic.capture import wifi
 from analysis.readers.traffic.capture.frames import Frames
 from analysis.readers.traffic.capture.packets import key_of
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 COOKED = 113
 COOKED_2 = 276

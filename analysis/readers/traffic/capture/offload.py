@@ -8,7 +8,7 @@ import numpy as np
 from analysis.readers.traffic.capture.frames import Frames
 from analysis.readers.traffic.capture.ip import TCP, UDP, Headers
 from analysis.readers.traffic.capture.packets import key_of
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 _SYN = 2
 _MSS_OPTION = 0x0204

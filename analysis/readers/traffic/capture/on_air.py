@@ -12,7 +12,7 @@ from analysis.readers.traffic.capture.packets import Packets
 from analysis.readers.traffic.capture.repeats import Copies, Repeats
 from analysis.readers.traffic.left_out import LeftOut
 from analysis.readers.traffic.records import USUAL_PACKET_BYTES, Sizes, TraceOptions
-from sim.numeric import Bools, Floats
+from sim.support.numeric import Bools, Floats
 
 OPTIONS = ("host", "port", "direction", "keep", "mtu")
 

@@ -18,7 +18,7 @@ from analysis.readers.traffic.capture.packets import (
     key_of,
     text_keys,
 )
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 ARROW = r"(?:→|->|>|â†’|ΓåÆ)"
 """As it is, in ASCII, and as two Windows consoles garble it."""

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 NO_PORT = -1
 LEAST_FRAGMENTED_BYTES = 500

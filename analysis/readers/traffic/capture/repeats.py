@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 _MOST_HELD = 1 << 16
 """Packets remembered from earlier blocks, so that a fast link takes no longer to read."""

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from analysis.readers import cells
 from analysis.readers.traffic.capture.packets import NO_PORT
-from sim.numeric import Bools, Floats, Ints
+from sim.support.numeric import Bools, Floats, Ints
 
 
 def has(texts: pa.Array, pattern: str) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.readers.traffic.capture.frames import Frames
 from analysis.readers.traffic.capture.packets import MAC_MARK, NO_PORT, Ends, key_of
-from sim.numeric import Bools, Ints
+from sim.support.numeric import Bools, Ints
 
 _BARE = 105
 _PRISM = 119

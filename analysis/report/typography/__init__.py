@@ -1,0 +1,1 @@
+"""The look and the lettering of figures and tables: styles, sizes, words and symbols."""

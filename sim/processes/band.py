@@ -1,0 +1,144 @@
+"""The SimPy model of several radios on one band, and of a radio that a controller drives.
+
+The band is a process that steps the channels and admits radios, once a period. Each radio is a
+process too. `access` holds the ways in which they share, and `rules` what decides for them.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import reduce
+from itertools import count
+from operator import add
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from sim.controller import Readings, View
+from sim.delays import DelayLog
+from sim.processes import sources
+from sim.processes.access import WAYS_OF_ACCESS, Turns
+from sim.processes.buffer import Buffer
+from sim.processes.rules import Rule, rule_of
+from sim.scenario import Scenario
+
+
+class Band:
+    """The channels, whose states are the same for all the radios. The run is over at `end`.
+
+    The sources of the `buffers` must have been started. At each period's start SimPy then runs the
+    sources first, the band next and the radios last.
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        scenario: Scenario,
+        buffers: list[Buffer],
+        make_rule: Callable[[Scenario, int], Rule] = rule_of,
+    ) -> None:
+        self.env = env
+        self.scenario = scenario
+        self.link = scenario.link
+        self.radios = [
+            Radio(self, number, buffer, make_rule(scenario, number))
+            for number, buffer in enumerate(buffers)
+        ]
+        way = WAYS_OF_ACCESS[self.link.access] if self.link.radios > 1 else Turns
+        self.access = way(self)
+
+        # The present period. `rate` is the parts of a packet that a channel carries in a slot.
+        self.period = self.rate = 0
+        self.is_idle: list[bool] = []
+        self.reads_idle: list[bool] = []
+        self.admitted: Collection[int] = ()
+        self.is_measuring = False
+        self.is_open = True
+
+        self._is_growing = False
+        env.process(self._step_periods())
+        self.end = env.all_of([env.process(radio.run()) for radio in self.radios])
+
+    def run(self) -> DelayLog:
+        """The delays of all radios' packets. Any that never get out are lost."""
+        self.env.run(until=self.end)
+        self.give_up()
+        pooled = reduce(add, (radio.buffer.logbook.close() for radio in self.radios))
+        return replace(pooled, collided=self.access.collided, growing=int(self._is_growing))
+
+    def give_up(self) -> None:
+        """Whatever is still in a buffer is lost."""
+        for radio in self.radios:
+            radio.buffer.give_up()
+
+    def _step_periods(self) -> ProcessGenerator:
+        scenario = self.scenario
+        spectrum = sources.spectrum(scenario)
+        rates = self.link.parts_per_slot.tolist()
+        for period in count():
+            if period >= scenario.arrival_periods and self._has_drained(period):
+                self.is_open = False
+                return
+            regime, self.is_idle, self.reads_idle = next(spectrum)
+            self.period, self.rate = period, rates[regime]
+            self.is_measuring = scenario.warmup <= period < scenario.arrival_periods
+            self.admitted = self.access.admit(period)
+            yield self.env.timeout(self.link.slots)
+
+    def _has_drained(self, period: int) -> bool:
+        waiting = [radio.buffer for radio in self.radios if radio.buffer.packets]
+        if waiting and period == self.scenario.arrival_periods:
+            self._is_growing = self.scenario.is_growing(min(each.busy_since for each in waiting))
+        return not waiting or period >= self.scenario.last_period(self._is_growing)
+
+
+class Radio:
+    """A secondary user with its own buffer and its own rule."""
+
+    def __init__(self, band: Band, number: int, buffer: Buffer, rule: Rule) -> None:
+        self.band = band
+        self.number = number
+        self.buffer = buffer
+        self.rule = rule
+        self._previous: Readings = ()
+
+    def run(self) -> ProcessGenerator:
+        """In each period in which it is admitted, sense until the rule says stop, and then send."""
+        band = self.band
+        slots = band.link.slots
+        while band.is_open:
+            if self.number not in band.admitted:
+                self.buffer.logbook.note_sensing(0, 0, 0)
+                yield band.env.timeout(slots)
+                continue
+            is_idle = band.is_idle  # sensing may last until the band has moved on
+            readings = yield from self._sense()
+            found = [channel for channel, reads_idle in readings if reads_idle]
+            usable = sum(is_idle[channel] for channel in found)
+            self.buffer.logbook.note_sensing(len(readings), len(found), usable)
+            yield from band.access.send(self, found, slots - len(readings))
+
+    def view(self, period: int, readings: Readings) -> View:
+        """What it sees as the slot after these readings starts."""
+        buffer, slot = self.buffer, len(readings)
+        now = period * self.band.link.slots + slot
+        buffer.drop_old(now)
+        oldest = buffer.oldest(now)
+        return View(period, slot, self.number, readings, self._previous, buffer.packets, oldest)
+
+    def _sense(self) -> ProcessGenerator:
+        """Returns the period's readings."""
+        band = self.band
+        period = band.period
+        picks = band.access.picks(self) if band.link.order == "random" else []
+        readings: Readings = ()
+        for _ in range(band.link.channels):
+            channel = self.rule.choose(self.view(period, readings), picks)
+            if isinstance(channel, simpy.Event):
+                channel = yield channel
+            if channel is None:
+                break
+            reads_idle = yield from band.access.sense(self, channel)
+            readings += ((channel, reads_idle),)
+        self.rule.end_sensing(readings)
+        self._previous = readings or self._previous
+        return readings
