@@ -35,8 +35,10 @@ class OutOfReachError(ValueError):
 
     def __init__(self, problem: str, status: str = "too_large", instead: str = "") -> None:
         message = problem
-        if instead:
-            message += f": use method {instead}"
+        if instead:  # the problem may end in a cure of its own
+            message += (
+                f", or use method {instead}" if ": " in problem else f": use method {instead}"
+            )
         super().__init__(message)
         self.problem = problem
         self.status = status

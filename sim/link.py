@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from inspect import signature
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
 from sim.errors import ModelError
+from sim.outcome import capacity
 from sim.regimes import Regimes, Spectrum
 from sim.sensing import Sensing
 from sim.support.markov import cycle_length, slowest_mode, time_to_forget
@@ -35,11 +38,6 @@ ACCESSES = ("contention", "turns", "parallel")
 ORDERS = ("fixed", "random", "last_idle_first")
 
 _Numbers = float | Sequence[float] | Floats
-
-
-def capacity(rate: Any, sensed: Any, slots: int) -> Any:
-    """S = s(K − k)c: what `slots` slots can send, at the `rate` s·c in each one after sensing."""
-    return rate * np.maximum(slots - sensed, 0)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -232,18 +230,11 @@ class Link:
             given["packets_per_slot"] = self.packets_per_slot
         if self.has_memory:
             given["memory"] = self.memory
-        if self.order != "fixed":
-            given["order"] = self.order
         if not self.sensing.is_perfect:
             given["sensing"] = vars(self.sensing)
-        if self.buffer:
-            given["buffer"] = self.buffer
-        if self.drop_after:
-            given["drop_after"] = self.drop_after
-        if self.radios > 1:
-            given["radios"] = self.radios
-        if self.access != "contention":
-            given["access"] = self.access
+        for name, parameter in _PLAIN_KEYS.items():
+            if not np.array_equal(getattr(self, name), parameter.default):
+                given[name] = getattr(self, name)
         return given
 
     @property
@@ -258,7 +249,7 @@ class Link:
 
     @cached_property
     def without_dropping(self) -> "Link":
-        """The same link without `drop_after`: the nearest one that theory can do."""
+        """The same link without `drop_after`."""
         if not self.drop_after:
             return self
         return self.with_keys(drop_after=None)
@@ -275,12 +266,8 @@ class Link:
         """What a search by θ* designs for: no dropping, turns for contention, and in place of
         parallel radios one alone.
         """
-        link = self.without_dropping
-        if link.radios == 1 or link.access == "turns":
-            return link
-        if link.can_collide or math.gcd(cycle_length(link.spectrum.transition), link.radios) > 1:
-            return link.alone
-        return link.with_keys(access="turns")
+        # A released name for what `analysis` decides. Nothing in dsaq calls it.
+        return resolve_name("analysis.coverage.stand_in:with_exponent")(self)
 
     @property
     def can_collide(self) -> bool:
@@ -300,6 +287,11 @@ class Link:
         """
         first = radio * self.channels // self.radios if self.can_collide else 0
         return (first + np.arange(self.channels)) % self.channels
+
+    @cached_property
+    def channel_rates(self) -> Ints:
+        """The parts of a packet that each channel carries in a slot, of shape (E, W)."""
+        return frozen(self.parts_per_slot[:, None].repeat(self.channels, axis=1))
 
     def rate(self, usable: Any, regime: Any) -> Any:
         """What one slot can send.
@@ -409,6 +401,15 @@ class Link:
                 f"state depends on the start: let a state of the {name} lead to itself",
                 "radios",
             )
+
+
+_WORKED_OUT = "channels p_idle slots packets_per_slot regimes memory mean_busy sensing"
+_PLAIN_KEYS = {
+    name: parameter
+    for name, parameter in signature(Link).parameters.items()
+    if name not in _WORKED_OUT.split()
+}
+"""Those that a link keeps as they were given."""
 
 
 @contextmanager

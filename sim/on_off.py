@@ -82,6 +82,7 @@ class OnOff(Arrivals):
     stops: float
     starts: float
     counts: np.ndarray
+    _given: dict[str, Any]
 
     def __init__(
         self,
@@ -152,7 +153,7 @@ class OnOff(Arrivals):
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that build an equal `OnOff`, as a dict."""
-        given = dict(vars(self)["_given"])
+        given = dict(self._given)
         if self.timing != "start":
             given["timing"] = self.timing
         if self.pareto:
@@ -173,7 +174,7 @@ class OnOff(Arrivals):
         assert self.pareto
         on, off = (Spells.of_mean(self.pareto, 1 / ends) for ends in (self.stops, self.starts))
         counts = count_blocks(on, off, self.starts / (self.starts + self.stops), self.sources, rng)
-        return batch_blocks(counts, self.rate, vars(self)["_given"]["batch"], rng)
+        return batch_blocks(counts, self.rate, self._given["batch"], rng)
 
     @cached_property
     def as_kept(self) -> Arrivals:
@@ -190,7 +191,7 @@ class OnOff(Arrivals):
 
         A `constant` batch is rounded as a whole, so it is not, unless the rate is whole.
         """
-        return vars(self)["_given"]["batch"] != "constant" or snap(self.rate) % 1 == 0
+        return self._given["batch"] != "constant" or snap(self.rate) % 1 == 0
 
     @cached_property
     def one_source(self) -> Transition:
@@ -201,7 +202,7 @@ class OnOff(Arrivals):
     @cached_property
     def all_batches(self) -> tuple[Batch, ...]:
         """The batch of each count from 0 to `sources`."""
-        given = vars(self)["_given"]
+        given = self._given
         means = snap(np.arange(self.sources + 1) * given["rate"] * given["scale"])
         return tuple(named_law(given["batch"], float(mean)) for mean in means)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sim.link import Link
 from sim.support.compiled import lean_kernel
 from sim.support.numeric import Ints, frozen
 
@@ -11,6 +12,12 @@ _STEPS = _ALL_UP_TO + np.arange(_PER_DOUBLING) * (_ALL_UP_TO // _PER_DOUBLING)
 
 LEVELS = frozen(np.append(np.arange(_ALL_UP_TO), np.outer(2 ** np.arange(50), _STEPS)))
 """The buffer sizes that results are kept for: all the small ones, and then steps of up to 3%."""
+
+
+def has_places(link: Link, timing: str | None) -> bool:
+    """Whether batches join whole and all stay, under a service that no other buffer affects."""
+    is_apart = link.radios == 1 or link.access == "turns"
+    return is_apart and timing == "start" and not link.loses_packets
 
 
 class PlaceCounter:

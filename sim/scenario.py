@@ -12,8 +12,9 @@ from numpy.random import SFC64, Generator, SeedSequence
 from sim.arrivals import MAX_BATCH, Arrivals
 from sim.controller import Controller
 from sim.errors import ModelError
-from sim.fast.channels import Stops, stops_of_periods
 from sim.link import Link
+from sim.outcome import SensingOutcomes
+from sim.places import has_places
 from sim.policy import Policy
 from sim.service import can_send
 from sim.support.numeric import Bools, Ints, non_negative, whole_number
@@ -28,8 +29,8 @@ _PERIODS_TO_TRY = 10_000
 _LEAST_PERIODS_TO_DRAIN = 10_000
 
 
-def fixed_stream(use: str) -> Generator:
-    """For a look at a link that must come out the same each time."""
+def fixed_stream(use: str, radio: int = 0) -> Generator:
+    """For a look at one radio's link that must come out the same each time."""
     return Generator(SFC64(STREAMS.index(use)))
 
 
@@ -137,9 +138,7 @@ class Scenario:
 
         It also needs a service that does not depend on the other radios' buffers.
         """
-        link = self.link
-        is_apart = link.radios == 1 or link.access == "turns"
-        return is_apart and self.timing == "start" and not link.loses_packets
+        return has_places(self.link, self.timing)
 
     @property
     def may_stall(self) -> bool:
@@ -206,7 +205,7 @@ class Scenario:
             key += (radio,)
         return Generator(SFC64(SeedSequence(root.entropy, spawn_key=key)))
 
-    def sensed_periods(self, periods: int = sys.maxsize) -> Iterator[Stops]:
+    def sensed_periods(self, periods: int = sys.maxsize) -> Iterator[SensingOutcomes]:
         """Sense the channels one by one, as one radio alone and without a queue.
 
         Parameters
@@ -216,18 +215,20 @@ class Scenario:
 
         Yields
         ------
-        Stops
+        SensingOutcomes
             A block of periods: the arrays `sensed`, `idle` and `usable`, in channels, and `rate`,
             in parts of a packet a slot.
         """
+        from sim.fast.channels import sensed_blocks  # that package takes scenarios
+
         given = (self.channel_states, self.readings)
-        return stops_of_periods(self.link, self.matrix_policy, self.stream, periods, *given)
+        return sensed_blocks(self.link, self.matrix_policy, self.stream, periods, *given)
 
     def _can_send(self) -> bool:
         if self.channel_states is None:
             return can_send(self.link, self.matrix_policy)
         periods = max(2 * len(self.channel_states), _PERIODS_TO_TRY)
-        return any(block.capacity(self.link).any() for block in self.sensed_periods(periods))
+        return any(block.capacity(self.link.slots).any() for block in self.sensed_periods(periods))
 
     def _checked_counts(self) -> Ints:
         radios = self.link.radios

@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sim.channel_models import chain_of
-from sim.channel_models.leaves import leaves_of
-from sim.link import Link, capacity
+from sim.channel_models.leaves import Chain, leaves_of
+from sim.link import Link
+from sim.outcome import SensingOutcomes
 from sim.policy import Policy
 from sim.sensing import Sensing
 from sim.support.markov import censored, stationary_law
@@ -76,6 +77,17 @@ class ServiceLaw:
             transition=transition,
         )
 
+    @classmethod
+    def of(cls, link: Link, chain: Chain) -> "ServiceLaw":
+        """From a channel model's `chain` on the `link`, with its rates in parts of a packet."""
+        transition, leaves, logs = chain
+        return cls(link, log_probability=logs, transition=transition, **leaves._asdict())
+
+    @cached_property
+    def outcomes(self) -> SensingOutcomes:
+        """The leaves, as the engines take them."""
+        return SensingOutcomes(*(getattr(self, name) for name in SensingOutcomes._fields))
+
     @property
     def states(self) -> int:
         """X, the number of service states."""
@@ -109,14 +121,9 @@ class ServiceLaw:
         """The service of those periods in which the chain is in one of the `states`."""
         logs = self.log_given[states]
         occurs = (logs > -np.inf).any(axis=0)
-        return ServiceLaw(
-            self.link,
-            self.sensed[occurs],
-            self.idle[occurs],
-            logs[:, occurs],
-            usable=self.usable[occurs],
-            rate=self.rate[occurs],
-            transition=Transition.of(censored(self.transition.matrix, states)),
+        transition = Transition.of(censored(self.transition.matrix, states))
+        return ServiceLaw.of(
+            self.link, Chain(transition, self.outcomes.at(occurs), logs[:, occurs])
         )
 
     def parts_within(self, slots: int | None = None) -> Ints:
@@ -133,11 +140,11 @@ class ServiceLaw:
         """
         if slots is None:
             return self._whole_period
-        return capacity(self.rate, self.sensed, slots)
+        return self.outcomes.capacity(slots)
 
     @cached_property
     def _whole_period(self) -> Ints:
-        return capacity(self.rate, self.sensed, self.link.slots)
+        return self.outcomes.capacity(self.link.slots)
 
     def capacity_within(self, slots: int) -> np.ndarray:
         """What each leaf can send early in the period, in packets.
@@ -174,14 +181,15 @@ class ServiceLaw:
         With radios that take turns, it is that of all together.
         """
         link = self.link
-        hit = (
-            link.radios
-            * self.probability
-            @ capacity(self.idle - self.usable, self.sensed, link.slots)
-        )
-        if hit:
-            return float(hit / (link.slots * (1 - link.p_idle).sum()))
+        hit = link.radios * self.probability @ self.outcomes.collisions(link.slots)
+        return share_of_busy_time(link, float(hit))
+
+
+def share_of_busy_time(link: Link, slots: float) -> float:
+    """So many slots of busy channels a period, as a share of the primary users' air time."""
+    if not slots:
         return 0.0
+    return slots / float(link.slots * (1 - link.p_idle).sum())
 
 
 def service_law(link: Link, policy: Policy) -> ServiceLaw:
@@ -230,25 +238,24 @@ def service_law(link: Link, policy: Policy) -> ServiceLaw:
 
 def _service_law(link: Link, policy: Policy) -> ServiceLaw:
     policy.check_fits(link)
-    transition, leaves = chain_of(link, policy)
+    transition, leaves, logs = chain_of(link, policy)
     # Transient states would distort θ*, and which they are can depend on the policy.
     kept = np.ones(1, dtype=bool)
     if transition.states > 1:
         kept = transition.recurrent()
     speeds = link.parts_per_slot.repeat(transition.states // link.spectrum.regimes)[kept]
-    logs = leaves.log_probability[kept]
+    logs = logs[kept]
     columns = []
     blocks = []
     for speed in np.unique(speeds):
         at_this_speed = np.where((speeds == speed)[:, None], logs, -np.inf)
         occurs = (at_this_speed > -np.inf).any(axis=0)
-        columns.append(np.array([*leaves[:3], leaves.usable * speed])[:, occurs])
+        columns.append(leaves._replace(rate=leaves.rate * speed).at(occurs))
         blocks.append(at_this_speed[:, occurs])
-    sensed, idle, usable, rate = np.hstack(columns)
+    leaves = SensingOutcomes(*np.hstack(columns))
     logs = np.hstack(blocks)
     logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
-    chain = transition.within(kept)
-    return ServiceLaw(link, sensed, idle, logs, usable=usable, rate=rate, transition=chain)
+    return ServiceLaw.of(link, Chain(transition.within(kept), leaves, logs))
 
 
 _remembered = lru_cache(maxsize=32)(_service_law)
@@ -266,5 +273,5 @@ def can_send(link: Link, policy: Policy) -> bool:
     if not reads_idle.any():
         return False
     reads_idle += (1 - p_idle) * link.sensing.missed_detection
-    sensed, idle, _, logs = leaves_of(policy, reads_idle, Sensing())
-    return bool((np.exp(logs) @ capacity(idle, sensed, link.slots)).any())
+    leaves, logs = leaves_of(policy, reads_idle, Sensing())
+    return bool((np.exp(logs) @ leaves.capacity(link.slots)).any())

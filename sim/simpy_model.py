@@ -1,12 +1,11 @@
 """The reference engine: a source, a FIFO buffer and a secondary user, as SimPy processes.
 
 The clock counts slots. Slot n runs from time n to time n + 1. This file is the paper's single
-radio, whole. Several radios, and a user's controller, are in `sim.processes.band`.
+radio. Its parts are in `sim.processes`, as are several radios and a user's controller.
 """
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
 from itertools import chain, islice, repeat
 
 import simpy
@@ -19,7 +18,7 @@ from sim.processes import sources
 from sim.processes.band import Band
 from sim.processes.buffer import Buffer
 from sim.processes.logbook import Logbook
-from sim.processes.orders import last_idle_first, pick_at_random
+from sim.processes.orders import Order
 from sim.scenario import Scenario
 from sim.traffic.timing import joining_slot
 
@@ -70,7 +69,7 @@ def start_sources(
     instants = scenario.stream("timing")
     buffers = []
     for radio in range(scenario.link.radios):
-        buffer = Buffer(scenario.link, Logbook(scenario, recorder, radio))
+        buffer = Buffer(scenario, Logbook(scenario, recorder, radio))
         rng = scenario.stream("arrivals", radio)
         batches = sources.batch_sizes(scenario.arrivals_of(radio), rng)
         env.process(source(env, scenario, batches, instants, buffer))
@@ -119,35 +118,23 @@ def secondary_user(env: simpy.Environment, scenario: Scenario, buffer: Buffer) -
     """Each period, sense until the policy says stop, then transmit in the slots left."""
     link = scenario.link
     stops = scenario.matrix_policy.rows
-    channels = link.channels
-    slots = link.slots
-    last_arrival = (scenario.arrival_periods - 1) * slots
-    rate = cache(lambda usable, regime: int(link.rate(usable, regime)))
+    last_arrival = (scenario.arrival_periods - 1) * link.slots
     spectrum = sources.spectrum(scenario)
-    wait = env.timeout
-    order = list(range(channels))
-    shuffles = scenario.stream("order")
+    order = Order(link, 0, scenario.stream("order"))
     while env.now <= last_arrival or buffer.packets:
-        regime, is_idle, reads_idle = next(spectrum)
-        picks = shuffles.random(channels).tolist() if link.order == "random" else None
-        sensed = idle = usable = 0
-        while sensed < channels and not stops[sensed][idle]:
-            if picks:
-                pick_at_random(order, sensed, picks[sensed])
-            channel = order[sensed]
-            yield wait(1)
+        rates, is_idle, reads_idle = next(spectrum)
+        order.start_period()
+        sensed, found = 0, list[int]()
+        while sensed < link.channels and not stops[sensed][len(found)]:
+            channel = order.next_channel(sensed)
+            yield env.timeout(1)
             sensed += 1
             if reads_idle[channel]:
-                idle += 1
-                usable += is_idle[channel]  # on a busy one, packets would collide
-        buffer.logbook.note_sensing(sensed, idle, usable)
-        if link.order == "last_idle_first":
-            order = last_idle_first(order, [reads_idle[channel] for channel in order[:sensed]])
-
-        # Unless packets join within a period, its transmission needs one event, not one a slot.
-        slots_left = slots - sensed
-        while slots_left:
-            at_once = 1 if scenario.timing == "spread" else slots_left
-            buffer.send(rate(usable, regime), int(env.now), at_once)
-            yield wait(at_once)
-            slots_left -= at_once
+                found.append(channel)
+        order.end_sensing(sensed, found)
+        usable = [
+            channel for channel in found if is_idle[channel]
+        ]  # on a busy one, packets collide
+        buffer.logbook.note_sensing(sensed, len(found), len(usable))
+        rate = sum(rates[channel] for channel in usable)
+        yield from buffer.transmit(env, rate, link.slots - sensed)

@@ -15,7 +15,7 @@ from analysis.experiment.forecast import forecast
 from analysis.experiment.policies import RatedPolicies, distinct, first_radio, jobs_of
 from analysis.experiment.tables import policies_table
 from analysis.methods import METHODS
-from analysis.methods.job import Job, RatedPolicy
+from analysis.methods.job import Job, RatedPolicy, Stability
 from analysis.methods.ld import exponential_estimate
 from analysis.methods.rating import why_no_exponent
 from analysis.methods.simulation import Simulation
@@ -89,7 +89,7 @@ def show_policies(plan: Plan, policies: RatedPolicies) -> None:
 def _about_ld(plan: Plan, policies: RatedPolicies) -> str:
     lines = []
     for point, by_name in zip(plan.points, policies, strict=True):
-        if any(math.isnan(rated.exponent.theta) for rated in by_name.values()):
+        if any(rated.stability == Stability.STABLE for rated in by_name.values()):
             lines.append(f"A dash means no θ*: {why_no_exponent(point)}.")
         elif point.link.buffer:
             lines.append(f"{notes.UNBOUNDED}.")
@@ -98,7 +98,7 @@ def _about_ld(plan: Plan, policies: RatedPolicies) -> str:
 
 def _ld_cell(rated: RatedPolicy, d: float) -> str:
     value = exponential_estimate(rated.exponent.decay_rate, d).probability
-    is_too_small = math.isnan(value) and rated.exponent.theta > 0
+    is_too_small = math.isnan(value) and rated.has_root
     return "too small" if is_too_small else phrases.probability(value)
 
 

@@ -5,19 +5,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from analysis import coverage
 from analysis.config.document import ConfigSource, Document, Overrides, read_config
 from analysis.config.fields import MAX_NAME_LENGTH
-from analysis.config.policies import PolicySource, policy_sources
+from analysis.config.policies import PolicySource, notice_of_stand_ins, policy_sources
 from analysis.config.recordings import RecordingFiles, read_recordings
 from analysis.config.schema import Config, MethodSettings
 from analysis.config.sweep import Grid, System
 from analysis.config.system import delay_in_periods, slot_notice
 from analysis.methods import METHODS
 from analysis.methods.job import Point, Recordings, Settings
-from analysis.optimize import throughput
 from analysis.wording import notes
 from sim import ModelError
-from sim.channel_models import beyond_theory
 
 MAX_TASKS = 5_000_000
 MAX_MATRIX_ENTRIES = 1_000_000_000
@@ -109,8 +108,7 @@ def load_plan(source: ConfigSource, overrides: Overrides = ()) -> Plan:
             for notice in getattr(system, name).notices or ()
         ),
         *(f"arrivals.{notice}" for point in points for notice in point.arrivals.notices),
-        *(source.caveat(point.link) for source in policies.values() for point in points),
-        notes.of_nearest_system(searches_by_theta(policies), given_keys(systems)),
+        *_notices_of_searches(policies, points),
         *notes.of_slots(
             config.sweep,
             any(not point.link.has_own_slots for point in points),
@@ -167,27 +165,18 @@ def _delays(document: Document, periods: set[float | None]) -> list[float]:
     return delays
 
 
-def given_keys(systems: list[System]) -> set[str]:
-    """The keys of the link and the arrivals that have a value at some point, as "link.buffer"."""
-    return {
-        f"{name}.{key}"
-        for system in systems
-        for name in ("link", "arrivals")
-        for key, value in getattr(system, name)
-        if value is not None
-    }
+def features_among(points: list[Point]) -> set[str]:
+    """Those of `analysis.coverage` that any of the points has."""
+    return {each for point in points for each in coverage.features_of(point.link, point.arrivals)}
 
 
-def searches_by_theta(policies: dict[str, PolicySource]) -> list[str]:
-    """`throughput` looks at neither the queue nor the traffic, and `lowest_tail` at both."""
-    return [
-        name
-        for name, source in policies.items()
-        if hasattr(source.search, "traits")
-        and source.search is not throughput
-        and not source.controller
-        and not source.minimises_tail
-    ]
+def _notices_of_searches(policies: dict[str, PolicySource], points: list[Point]) -> Iterable[str]:
+    for source in policies.values():
+        for point in points:
+            if reason := source.why_simulated(point):
+                yield notes.of_search_by_simulation(source.name, source.budget, reason)
+            yield source.caveat(point)
+    yield notice_of_stand_ins(policies, features_among(points))
 
 
 def _notices_of_links(points: list[Point], methods: list[str]) -> Iterable[str]:
@@ -199,12 +188,12 @@ def _notices_of_links(points: list[Point], methods: list[str]) -> Iterable[str]:
         yield from (f"link.{notice}" for notice in link.notices)
         if link.slots == 1:
             yield f"link: {notes.ONE_SLOT}"
-        obstacle = beyond_theory(link)
-        if obstacle:
+        error = coverage.refusal("service_law", link)
+        if error and error.instead:
             skipped = ""
             if solvers:
                 skipped = f", so these methods are skipped: {solvers}"
-            yield f"link: {obstacle}{skipped}{advice}"
+            yield f"link: {error.problem}{skipped}{advice}"
 
 
 def _idle_settings(config: Config, recordings: Recordings) -> Iterable[str]:

@@ -1,11 +1,12 @@
 """The policies that a config lists: each is given, found by a search, or a controller."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-from analysis import limits
+from analysis import coverage, limits
 from analysis.config.document import Document
 from analysis.config.schema import OwnPolicy
 from analysis.config.sweep import where
@@ -14,13 +15,14 @@ from analysis.errors import InputError, quoted, suggestion
 from analysis.methods.job import Point
 from analysis.methods.outcome import Remark, out_of_reach, remark
 from analysis.optimize import SEARCHES, lowest_tail, optimal, optimal_independent, simulated
-from analysis.optimize.search import Search, caveat_of, traits_of
+from analysis.optimize.deadline import LOCAL_SEARCH
+from analysis.optimize.search import Search, traits_of
 from analysis.readers.quantities import seconds
 from analysis.readers.tree import key_name
 from analysis.results.status import Status
-from analysis.theory.reach import needs_simulation
+from analysis.wording import notes
 from analysis.wording.phrases import counted
-from sim import Controller, Link, ModelError, Policy
+from sim import Controller, ModelError, Policy
 from sim.errors import OutOfReachError
 
 _RESERVED = ("optimal", "throughput", "paper_dp", "algorithm_a", "algorithm_b", "exhaustive")
@@ -50,6 +52,11 @@ class PolicySource:
         return bool(self.search) and not (is_shipped and resolve_name(home) is self.search)
 
     @property
+    def row(self) -> str:
+        """The name of its search in `analysis.coverage`; empty if it has none."""
+        return "" if self.controller else traits_of(self.search).name
+
+    @property
     def minimises_tail(self) -> bool:
         return not self.given and traits_of(self.search).takes_deadline
 
@@ -62,7 +69,7 @@ class PolicySource:
             policy.check_fits(point.link)
             return policy, []
         assert self.search
-        if self.search is lowest_tail and needs_simulation(point.link, point.arrivals):
+        if self.why_simulated(point):
             return self._by_simulation(point, self.d_max or d_max)
         aim = {}
         if self.minimises_tail:
@@ -89,12 +96,23 @@ class PolicySource:
         """The nominal cost of `at`."""
         if self.given:
             return 0.0
-        if self.minimises_tail and needs_simulation(point.link, point.arrivals):
+        if self.why_simulated(point):
             return self.budget
         return traits_of(self.search).cost(point.link)
 
-    def caveat(self, link: Link) -> str:
-        return "" if self.controller else caveat_of(self.name, self.search, link)
+    def why_simulated(self, point: Point) -> str:
+        """Why the search compares policies by simulation there, if it does."""
+        if self.given or self.search is not lowest_tail:
+            return ""
+        return coverage.why_simulated(point.link, point.arrivals)
+
+    def caveat(self, point: Point) -> str:
+        """Nothing is known of a policy that was given, or of a function without traits."""
+        if self.why_simulated(point):
+            return f"{self.name} {LOCAL_SEARCH}"
+        if not self.row:
+            return ""
+        return traits_of(self.search).caveat(self.name, point.link, point.arrivals)
 
     def _by_simulation(self, point: Point, d_max: float) -> tuple[Policy, list[Remark]]:
         found = simulated.search(point.link, point.arrivals, d_max, self.budget)
@@ -132,6 +150,14 @@ def policy_sources(
             raise document.tree.error(keys, f"{error}{place}") from None
         sources[source.name] = source
     return sources
+
+
+def notice_of_stand_ins(sources: dict[str, PolicySource], features: Collection[str]) -> str:
+    """Which searches leave out which of those keys."""
+    rows = {name: source.row for name, source in sources.items() if source.row}
+    return notes.of_nearest_system(
+        {name: coverage.stand_ins(row, features) for name, row in rows.items()}
+    )
 
 
 def as_written(policy: Policy) -> list[Any]:

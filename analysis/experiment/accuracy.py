@@ -78,7 +78,7 @@ def accuracy_rows(
                 "replay": replayed.probability,
                 "verdict": notes.ld_verdict(
                     side,
-                    rated.exponent.theta,
+                    rated.stability,
                     method,
                     reference.probability,
                     ratio,
@@ -221,7 +221,9 @@ def _better_rival(
 ) -> Iterator[RaisedFlag]:
     """Whether `name` has the best θ*, and yet a policy with a smaller one is late less often."""
     theta = policies[name].exponent.theta
-    if not theta > 0 or any(d.exponent.theta * (1 - 1e-9) > theta for d in policies.values()):
+    if not policies[name].has_exponent or any(
+        d.exponent.theta * (1 - 1e-9) > theta for d in policies.values()
+    ):
         return
     best = {
         policy: _best_reference({m: outcome.estimates[index] for m, outcome in by_method.items()})

@@ -12,7 +12,6 @@ from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.outcome import Estimate, Remark, Way
 from analysis.methods.simulation import Simulation
 from analysis.results.status import Status
-from analysis.theory.reach import needs_simulation
 from analysis.wording.selection import spread_over
 from sim.scenario import MAX_PERIODS
 
@@ -47,11 +46,19 @@ class Alternatives:
         if not (is_skipped or is_unsound or remark.get("are_late") or "cap" in remark):
             return remark
         way = self.way(d, statuses)
-        if status == Status.FRACTIONAL and way and "needs_whole_packets" in way:
-            return remark  # it names that cure itself
         if status == Status.TOO_LARGE:
             return remark | {"way": way, "estimate": self.estimate(way, statuses)}
         return remark | {"way": way}
+
+    def instead(self, estimate: Estimate, statuses: Mapping[str, str]) -> str:
+        """The method that can give a sound value where this estimate has none; else empty."""
+        is_known = estimate.status in (Status.OK, Status.TOO_SMALL, Status.REPLAYED)
+        if is_known or estimate.status in _WITHOUT_ALTERNATIVE or not self._rated.is_stable:
+            return ""
+        way = self.way(estimate.d, statuses)
+        if way is None or (way.get("has_value") and statuses[way["method"]] == estimate.status):
+            return ""
+        return way["method"]
 
     def estimate(self, way: Way | None, statuses: Mapping[str, str]) -> str:
         """The best approximation, if the run lacks it and `way` leads to no exact value."""
@@ -74,8 +81,6 @@ class Alternatives:
         if self._plan.systems[self._point.index].arrivals.is_trace_alone:
             return None  # every other method needs a model
         methods = by_rank(references_only=True)
-        if self._rated.is_controller:
-            methods = [name for name in methods if METHODS[name].runs_controllers]
         if Status.FAILED_CHECK in statuses.values():  # the other solvers share its inputs
             methods = [name for name in methods if not METHODS[name].needs_theory]
         for name in methods:
@@ -98,7 +103,6 @@ class Alternatives:
     def _open_ways(
         self, methods: list[str], d: float, statuses: Mapping[str, str]
     ) -> Iterator[tuple[Way, float]]:
-        point = self._point
         for name in methods:
             method = METHODS[name]
             way: Way = {"method": name, "is_listed": name in statuses}
@@ -116,9 +120,6 @@ class Alternatives:
                     continue
                 if not method.obstacle(job):
                     yield way, method.rough_seconds(job)
-            elif not self._point.arrivals.has_whole_packets:
-                if not method.is_random and not needs_simulation(point.link, point.arrivals):
-                    yield way | {"needs_whole_packets": True}, 0.0
             elif name not in statuses:
                 seconds = self._forecast(name, self._plan.d_max[-1])
                 if seconds == math.inf:  # a shorter deadline may still be within reach
@@ -145,7 +146,7 @@ class Alternatives:
 def _expected_tail(rated: RatedPolicy, d: float) -> float:
     """By LD, for planning a run; nan without a θ*. A buffer's losses put a floor under it."""
     tail = rated.exponent.tail(d)
-    if rated.link.buffer and rated.exponent.theta > 0:
+    if rated.link.buffer and rated.has_exponent:
         return max(tail, math.exp(-rated.exponent.theta * rated.link.buffer))
     return tail
 
@@ -158,7 +159,7 @@ def foreseen_troubles(plan: Plan, jobs: list[Job]) -> tuple[list[tuple[Job, Rema
     """
     cases: dict[RatedPolicy, list[Job]] = {}
     for job in jobs:
-        if job.rated.exponent.theta != 0 and job.method in plan.config.methods:
+        if job.rated.is_stable and job.method in plan.config.methods:
             cases.setdefault(job.rated, []).append(job)
     sample = spread_over(list(cases.values()), _MOST_CASES_FORESEEN)
     troubles = []

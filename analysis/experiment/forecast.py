@@ -33,7 +33,7 @@ def forecast(plan: Plan, policies: RatedPolicies, jobs: list[Job], cores: int) -
     tasks = 0
     for name in plan.methods:
         method = METHODS[name]
-        its_jobs = [job for job in jobs if job.method == name]
+        its_jobs = [job for job in jobs if job.method == name and not method.declines(job)]
         sample = spread_over(its_jobs, _JOBS_SAMPLED)
         for job in sample:
             weight = len(its_jobs) / len(sample)
@@ -52,6 +52,9 @@ def forecast(plan: Plan, policies: RatedPolicies, jobs: list[Job], cores: int) -
 
 def check_fits(jobs: list[Job]) -> float:
     """The memory of the neediest job. Refuses one that this machine cannot hold."""
+    jobs = [job for job in jobs if not METHODS[job.method].declines(job)]
+    if not jobs:
+        return 0.0
     job = max(jobs, key=lambda job: METHODS[job.method].memory(job))
     peak = METHODS[job.method].memory(job)
     if peak > machine.BASE_MEMORY and peak + machine.BASE_MEMORY > machine.memory():

@@ -13,7 +13,7 @@ from analysis.config.sweep import where
 from analysis.errors import InputError, quoted
 from analysis.experiment.description import described_radio
 from analysis.methods import METHODS
-from analysis.methods.job import Job, Point, RatedPolicy, Recordings
+from analysis.methods.job import Job, Point, RatedPolicy, Recordings, Stability
 from analysis.methods.outcome import Outcome
 from analysis.methods.rating import mean_service, rate, rate_controller
 from analysis.optimize import throughput
@@ -64,7 +64,7 @@ def probe_tasks(plan: Plan, policies: RatedPolicies) -> dict[int, Task]:
         return {}
     stable = []
     for point, by_name in zip(plan.points, policies, strict=True):
-        listed = [rated.matrix_policy for rated in by_name.values() if rated.exponent.theta > 0]
+        listed = [rated.matrix_policy for rated in by_name.values() if rated.has_exponent]
         if listed:
             stable.append((point, listed))
     delays = spread_over(plan.d_max, _MOST_PROBED_DELAYS)
@@ -101,7 +101,12 @@ def with_growth_seen(
         if growths and not sound:
             rated = policies[name]
             remarks = [dict(next(iter(growths.values()))), *rated.remarks]
-            marked[name] = replace(rated, exponent=Exponent(0.0, math.nan), remarks=remarks)
+            marked[name] = replace(
+                rated,
+                stability=Stability.UNSTABLE,
+                exponent=Exponent(0.0, math.nan),
+                remarks=remarks,
+            )
     return marked
 
 
@@ -183,6 +188,7 @@ def _solve(point: Point, source: PolicySource, d_max: float) -> dict[str, Any]:
         ) from None
     return {
         "matrix": np.packbits(policy.matrix).tobytes().hex(),
+        "stability": rated.stability,
         "exponent": [rated.exponent.theta, rated.exponent.delta],
         "figures": [rated.relaxation, rated.mean_service, rated.collision_rate],
         "remarks": remarks,
@@ -193,5 +199,5 @@ def _restore(point: Point, stored: dict[str, Any]) -> RatedPolicy:
     channels = point.link.channels
     bits = np.unpackbits(np.frombuffer(bytes.fromhex(stored["matrix"]), np.uint8))
     policy = Policy(bits[: channels**2].reshape(channels, channels).astype(bool))
-    figures = [*stored["figures"], stored["remarks"]]
-    return RatedPolicy(point.link, policy, Exponent(*stored["exponent"]), *figures)
+    figures: list[Any] = [Exponent(*stored["exponent"]), *stored["figures"], stored["remarks"]]
+    return RatedPolicy(point.link, policy, Stability(stored["stability"]), *figures)

@@ -16,6 +16,7 @@ import numpy as np
 from analysis.config.plan import Plan, load_plan
 from analysis.config.resolved import fingerprint
 from analysis.config.sweep import where
+from analysis.coverage import has_chain
 from analysis.errors import InputError, quoted
 from analysis.experiment import store
 from analysis.experiment.policies import policy_tasks
@@ -26,7 +27,6 @@ from analysis.theory import ld_exponent
 from analysis.threads import one_thread
 from analysis.workers.journal import Journal
 from sim import Policy, service_law
-from sim.channel_models import beyond_theory
 from sim.errors import OutOfReachError
 from sim.support.progress import step
 
@@ -42,7 +42,7 @@ class _Stored:
 
     @property
     def is_from_theory(self) -> bool:
-        return not (math.isnan(self.theta) or beyond_theory(self.point.link))
+        return not math.isnan(self.theta) and has_chain(self.point.link)
 
     def __str__(self) -> str:
         return f"{self.theta:.7g} for policy {quoted(self.name)}{where(self.point.values)}"

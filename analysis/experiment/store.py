@@ -153,7 +153,7 @@ def _recordings(plan: Plan) -> dict[str, int | None]:
 def _code_digest() -> str:
     """Of the modules that compute the numbers, which researchers edit in a checkout."""
     package = Path(analysis.__file__).parent
-    homes = [package / "optimize", package / "methods", package / "theory"]
+    homes = [package / name for name in ("coverage", "optimize", "methods", "theory")]
     homes.append(Path(sim.__file__).parent)
     files = [file for home in homes for file in sorted(home.rglob("*.py"))]
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()

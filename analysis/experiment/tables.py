@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis import coverage
 from analysis.config.load import load_of
 from analysis.config.plan import Plan
 from analysis.config.policies import PolicySource
@@ -19,14 +20,11 @@ from analysis.experiment.work import Findings
 from analysis.methods import METHODS
 from analysis.methods.job import Point, RatedPolicy
 from analysis.results.approximations import approximations_table
-from analysis.results.status import STATUS_OF_THETA, Status
 from analysis.results.tables import COLUMNS, typed_table
 from analysis.theory import OutOfReachError, arrival_log_mgf, service_log_mgf
-from analysis.theory.reach import without_exponent
 from analysis.theory.sampled_service import has_known_mean
 from analysis.wording import notes
 from sim import service_law
-from sim.channel_models import beyond_theory
 from sim.support.numeric import Floats
 
 _Row = dict[str, Any]
@@ -88,7 +86,7 @@ def policies_table(plan: Plan, policies: RatedPolicies) -> pd.DataFrame:
 def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
     exponent = rated.exponent
     mean_service = rated.mean_service
-    said = notes.of_policy(source.name, exponent.theta, rated.remarks, source.caveat(point.link))
+    said = notes.of_policy(source.name, rated.status, rated.remarks, source.caveat(point))
     thresholds = None
     if rated.is_controller:
         said.append(notes.CONTROLLER)
@@ -98,7 +96,6 @@ def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
             said.append(notes.SATURATED)
         if not has_known_mean(point.link):
             said.append(notes.SAMPLED)
-    status = rated.remarks[0]["status"] if rated.remarks else Status.OK
     return {
         "policy": source.name,
         "theta": exponent.theta,
@@ -110,7 +107,7 @@ def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
         "thresholds": str(list(thresholds)) if thresholds else "",
         "note": "; ".join(said),
         "collision_rate": rated.collision_rate,
-        "status": str(STATUS_OF_THETA.get(exponent.theta, status)),
+        "status": rated.status.value,
     }
 
 
@@ -126,6 +123,7 @@ def _rows_at(
                 statuses = {m: other.estimates[index].status for m, other in by_method.items()}
                 remarks = [alternatives[name].with_way(r, each.d, statuses) for r in each.remarks]
                 words = {"note": notes.note(remarks), "status": each.status.value}
+                words["instead"] = alternatives[name].instead(each, statuses)
                 yield "tail", labels | vars(each) | words | {"d_max": each.d, "remarks": None}
             if outcome.curve:
                 curve = _lists("d probability ci_low ci_high", *np.transpose(outcome.curve))
@@ -138,12 +136,12 @@ def _rows_at(
         ("policies", _policy_row(point, plan.policies[name], rated))
         for name, rated in policies.items()
     )
-    if not (beyond_theory(point.link) or without_exponent(point.arrivals, point.link)):
+    if not coverage.refusal("ld", point.link, point.arrivals):
         yield from _theory_rows(point, policies)
 
 
 def _theory_rows(point: Point, policies: dict[str, RatedPolicy]) -> Iterator[tuple[str, _Row]]:
-    roots = [d.exponent.theta for d in policies.values() if 0 < d.exponent.theta < math.inf]
+    roots = [d.exponent.theta for d in policies.values() if d.has_root]
     thetas = _THETAS * max(roots, default=1 / max(point.arrivals.mean, 1))
     of_arrivals = _where_proved(partial(arrival_log_mgf, point.arrivals), thetas)
     for name, rated in policies.items():

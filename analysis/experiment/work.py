@@ -26,17 +26,12 @@ from analysis.experiment.policies import (
 )
 from analysis.methods import METHODS
 from analysis.methods.job import Job
-from analysis.methods.outcome import Outcome, remark
-from analysis.results.status import Status
+from analysis.methods.outcome import Outcome
 from analysis.workers.journal import Journal
 from analysis.workers.pool import LocalPool, Pool
 from analysis.workers.portable import Portable, portable
 from analysis.workers.task import Task, in_order
 from sim.support.progress import Progress, steps_to
-
-_NO_CONTROLLERS = remark(
-    Status.NOT_COVERED, problem="only the methods simpy and replay can run a controller"
-)
 
 
 @dataclass(frozen=True)
@@ -122,9 +117,9 @@ class Work:
     def _estimate(self, jobs: list[Job]) -> tuple[dict[Job, Outcome], dict[Job, list[Task]]]:
         """Each result is read from the journal once, and kept only while its job is open."""
         outcomes = {
-            job: Outcome.skipped(job, _NO_CONTROLLERS)
+            job: Outcome.skipped(job, reason)
             for job in jobs
-            if job.rated.is_controller and not METHODS[job.method].runs_controllers
+            if (reason := METHODS[job.method].declines(job))
         }
         done: dict[Job, list[Task]] = defaultdict(list)
         results: dict[Job, list[Any]] = defaultdict(list)

@@ -1,5 +1,6 @@
-"""The estimation methods. A new one is a module with a `Method`, and a line in this table."""
+"""The estimation methods. Each is a `Method`, a line here, and a row in `analysis.coverage`."""
 
+from dataclasses import replace
 from pkgutil import resolve_name
 
 from analysis.methods.method import Method
@@ -7,10 +8,10 @@ from analysis.methods.method import Method
 _HOMES = {
     "ld": "ld:LD",
     "ld_as_printed": "ld:LD_AS_PRINTED",
-    "ld_load": "ld_load:LD_LOAD",
-    "ld_refined": "ld_refined:LD_REFINED",
-    "martingale_bound": "bounds:MARTINGALE_BOUND",
-    "moment_bound": "bounds:MOMENT_BOUND",
+    "ld_load": "ld:LD_LOAD",
+    "ld_refined": "formula:LD_REFINED",
+    "martingale_bound": "formula:MARTINGALE_BOUND",
+    "moment_bound": "formula:MOMENT_BOUND",
     "exact": "exact:EXACT",
     "rare": "rare:RARE",
     "simpy": "simulation:SIMPY",
@@ -18,7 +19,7 @@ _HOMES = {
     "replay": "replay:REPLAY",
 }
 METHODS: dict[str, Method] = {
-    name: resolve_name(f"{__name__}.{home}") for name, home in _HOMES.items()
+    name: replace(resolve_name(f"{__name__}.{home}"), name=name) for name, home in _HOMES.items()
 }
 
 

@@ -14,7 +14,7 @@ from analysis.theory import ExactDelay, OutOfReachError
 from analysis.theory.exact.delay import check_reach, seconds_to_solve
 from analysis.theory.exact.lateness import FLOOR
 from sim import Link
-from sim.channel_models import beyond_theory, service_states
+from sim.channel_models import service_states
 from sim.places import LEVELS
 
 _DEEPEST_BACKLOG = 1e-12
@@ -38,7 +38,7 @@ class Exact(Solver):
         return 0.0, 0.0
 
     def memory(self, job: Job) -> float:
-        states = 0 if beyond_theory(job.point.link) else service_states(job.point.link)
+        states = service_states(job.point.link)
         return min(2e5 * states * job.point.arrivals.states, 2e9)
 
     def tails(self, job: Job, most_seconds: float) -> Tails:

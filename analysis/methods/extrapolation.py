@@ -52,7 +52,7 @@ def extrapolations(
         For each such limit, the `key` and the `periods` of the shortest recording, and the late
         `spells` in it, which is None where the share alone decides.
     """
-    if recordings.is_empty or rated.exponent.theta == 0:
+    if recordings.is_empty or not rated.is_stable:
         return {}
     key, periods = recordings.shortest
     beyond: dict[float, int | None] = {}

@@ -1,4 +1,4 @@
-"""A method that is a formula of the traffic, the service and the deadline."""
+"""Formulas of the traffic, the service and the deadline: `ld_refined` and the two bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.methods.job import Job
-from analysis.methods.method import Solver
+from analysis.methods.method import Solver, Style
 from analysis.methods.outcome import Estimate, Outcome, out_of_reach, remark
 from analysis.methods.tails import Tails
 from analysis.results.status import Status
-from analysis.theory import OutOfReachError
-from analysis.theory.laws import check_whole_packets
+from analysis.theory import OutOfReachError, ld_refined, martingale_bound, moment_bound
 from analysis.theory.ld import proper_theta
 from sim import Arrivals, ServiceLaw
 
@@ -27,8 +26,7 @@ class Formula(Solver):
     states_per_doubling: float = 50
 
     def check_reach(self, job: Job) -> None:
-        check_whole_packets(job.point.arrivals)
-        proper_theta(job.point.arrivals, job.rated.service)
+        proper_theta(job.method, job.point.arrivals, job.rated.service)
 
     def tails(self, job: Job, most_seconds: float) -> Tails:
         def late(d: float) -> Estimate:
@@ -58,3 +56,26 @@ def _curve_delays(job: Job) -> list[float]:
     """Whole periods. In a sweep, just enough of them for a line."""
     points = 3 if job.point.values else _CURVE_POINTS
     return np.linspace(1, job.last_period, points).round().tolist()
+
+
+LD_REFINED = Formula(
+    description="an estimate with LD's slope, and a level worked out from the queue's own laws",
+    tail=ld_refined,
+    rank=4.5,
+    style=Style("line", "sky", dashes="--", label="LD refined"),
+    seconds_per_delay=0.02,
+)
+MARTINGALE_BOUND = Formula(
+    description="an upper bound by Kingman's martingale argument: the exact share is no higher",
+    tail=martingale_bound,
+    is_bound=True,
+    style=Style("line", "saddlebrown", dashes=":", label="martingale bound"),
+    seconds_per_delay=0.002,
+)
+MOMENT_BOUND = Formula(
+    description="an upper bound from stochastic network calculus: the exact share is no higher",
+    tail=moment_bound,
+    is_bound=True,
+    style=Style("line", "indigo", dashes="-.", label="moment bound"),
+    seconds_per_delay=0.03,
+)

@@ -4,11 +4,13 @@ import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
 from numpy.random import SeedSequence
 
+from analysis.results.status import Status
 from analysis.theory import Exponent
 from sim import Arrivals, Controller, Link, Policy, ServiceLaw, service_law
 from sim.support.numeric import Bools, Ints, whole_slots
@@ -36,9 +38,20 @@ class Point:
         return self.link.radios * self.arrivals.mean
 
 
+class Stability(StrEnum):
+    """What is known of a queue before any tail is estimated."""
+
+    UNSTABLE = "unstable"
+    BOUNDED = "bounded"
+    EXPONENTIAL = "exponential"
+    """Its tail falls at a proper θ*."""
+    STABLE = "stable"
+    """Theory has no θ* for it. Only a run can show that a controller's queue is not stable."""
+
+
 @dataclass(frozen=True, eq=False)
 class RatedPolicy:
-    """A policy at a point, with its θ*. That is nan for a stable queue that has none.
+    """A policy at a point. Its `exponent` is for tables, and holds nan where there is no θ*.
 
     `relaxation` is the periods that the queue and the channels take to forget their past. It is 0
     for an unstable queue, and for a bounded one on channels without a past. `mean_service` is that
@@ -48,6 +61,7 @@ class RatedPolicy:
 
     link: Link
     policy: Policy | Controller
+    stability: Stability
     exponent: Exponent
     relaxation: float
     mean_service: float
@@ -57,7 +71,24 @@ class RatedPolicy:
     @property
     def is_stable(self) -> bool:
         """Whether the queue has a steady state."""
-        return self.exponent.theta != 0
+        return self.stability != Stability.UNSTABLE
+
+    @property
+    def has_root(self) -> bool:
+        """Whether θ* is a positive, finite number."""
+        return self.stability == Stability.EXPONENTIAL
+
+    @property
+    def has_exponent(self) -> bool:
+        """Whether the queue is stable and has a θ*, which may be infinite."""
+        return self.stability in (Stability.EXPONENTIAL, Stability.BOUNDED)
+
+    @property
+    def status(self) -> Status:
+        """Of its row in `policies.csv`."""
+        if self.stability in (Stability.UNSTABLE, Stability.BOUNDED):
+            return Status(self.stability)
+        return Status(self.remarks[0]["status"]) if self.remarks else Status.OK
 
     @property
     def is_controller(self) -> bool:

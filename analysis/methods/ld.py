@@ -1,11 +1,11 @@
-"""Method `ld`: the large-deviations estimate, as it should be and as the paper prints it."""
+"""The large-deviations estimate: as it should be, as the paper prints it, and times the load."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from analysis.methods.job import Job
+from analysis.methods.job import Job, Stability
 from analysis.methods.method import Method, Style
 from analysis.methods.outcome import Estimate, Outcome, Remark, out_of_reach, remark
 from analysis.methods.rating import why_no_exponent
@@ -18,24 +18,22 @@ class Exponential(Method):
     """exp(−rate·d), which is too quick to hand to a worker."""
 
     counts_theta_twice: bool = False
-    needs_theory: bool = True
     is_continuous: bool = True
 
     def rate(self, theta: float, decay_rate: float) -> float:
         return theta * decay_rate if self.counts_theta_twice else decay_rate
 
-    def obstacle(self, job: Job) -> Remark | None:
-        if math.isnan(job.rated.exponent.theta):
-            return out_of_reach(why_no_exponent(job.point))
-        return None
+    def declines(self, job: Job) -> Remark | None:
+        """Of an unstable queue it says that every packet is late."""
+        if job.rated.stability != Stability.STABLE:
+            return None
+        return super().declines(job) or out_of_reach(why_no_exponent(job.point))
 
     def prefactor(self, job: Job) -> float:
         """What multiplies the exponential, for 0 < θ* < ∞."""
         return 1.0
 
     def outcome(self, job: Job, results: list[Any]) -> Outcome:
-        if obstacle := self.obstacle(job):
-            return Outcome.skipped(job, obstacle)
         return Outcome([self.late(job, d) for d in job.d_max])
 
     def tails(self, job: Job, most_seconds: float) -> Tails:
@@ -57,9 +55,30 @@ class Exponential(Method):
         return self._scaled(job, exponential_estimate(rate, d))
 
     def _scaled(self, job: Job, estimate: Estimate) -> Estimate:
-        if job.rated.exponent.theta == 0:
+        if not job.rated.is_stable:
             return estimate
         return replace(estimate, probability=self.prefactor(job) * estimate.probability)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LdLoad(Exponential):
+    """(E A / E S)·exp(−θ*·δ·d).
+
+    The effective-capacity model puts the chance that the buffer is not empty before LD, and the
+    load is the usual stand-in for that chance.
+    """
+
+    def prefactor(self, job: Job) -> float:
+        return job.point.offered / job.rated.mean_service
+
+    def outcome(self, job: Job, results: list[Any]) -> Outcome:
+        """With its line, which figures cannot draw from θ* and δ alone as they do LD's."""
+        outcome = super().outcome(job, results)
+        if not job.rated.has_root:
+            return outcome
+        line = [self.late(job, d) for d in sorted({0, *job.d_max, job.last_period})]
+        curve = [(at.d, at.probability, math.nan, math.nan) for at in line if not at.remarks]
+        return replace(outcome, curve=curve)
 
 
 def exponential_estimate(rate: float, d: float) -> Estimate:
@@ -87,4 +106,8 @@ LD_AS_PRINTED = Exponential(
     description="LD with the slip in the paper's formula left in, to compare with the paper",
     counts_theta_twice=True,
     style=Style("slope", "grey", dashes="-.", label="LD as printed"),
+)
+LD_LOAD = LdLoad(
+    description="LD times the load, the usual correction of its level",
+    style=Style("line", "darkgoldenrod", dashes="--", label="LD × load"),
 )

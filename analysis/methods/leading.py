@@ -76,7 +76,7 @@ def ranked(results: Results) -> pd.DataFrame:
     That is the one with the least `distrust`, unless a replay leads. The rows gain the columns
     `is_lowest` and `is_extrapolated`.
     """
-    stable = results.policies[results.policies["theta"] != 0][["point", "policy"]]
+    stable = results.policies[results.policies["status"] != Status.UNSTABLE][["point", "policy"]]
     rows = results.tail.merge(stable)
     is_tiny = (rows["status"] == Status.TOO_SMALL) & rows["method"].isin(
         ["exact", *approximations()]

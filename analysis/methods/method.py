@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Literal
 
+from analysis import coverage
+from analysis.coverage.features import NO_CHAIN
 from analysis.methods.job import Job, Recordings
 from analysis.methods.outcome import Estimate, Outcome, Remark, out_of_reach, remark
 from analysis.methods.tails import Tails, TooSlowError, refusal
 from analysis.results.status import Status
 from analysis.theory import OutOfReachError
 from analysis.workers.task import Task
-from sim.channel_models import beyond_theory, only_simulated, service_states
+from sim.channel_models import service_states
 
 
 @dataclass(frozen=True)
@@ -34,27 +36,30 @@ class Method:
     a rank. LD is checked against those that are `is_reference`. One that `is_random` needs an
     interval to be trusted. It heeds the `settings` named, and `brings` other methods along.
     One that `is_bound` lies above the true tail, and has no rank. The `description` tells a reader
-    of the report what it is, in a few words. Unless it `runs_controllers`, it is given no job of
-    one.
+    of the report what it is, in a few words. `analysis.coverage` knows it by its `name`.
 
     `in_solve` says when `solve` gives it a row: if the config has it `listed`; `always`; as a
     `stand_in`, where no reference of a lower rank has a value; or `never`. The tail of one that
     `is_continuous` falls smoothly with d, and not at the end of each slot.
     """
 
+    name: str = ""
     description: str = ""
     rank: float | None = None
     is_reference: bool = False
     is_random: bool = False
     is_bound: bool = False
     needs_recordings: bool = False
-    needs_theory: bool = False
-    runs_controllers: bool = False
     settings: tuple[str, ...] = ()
     brings: tuple[str, ...] = ()
     style: Style = Style()
     in_solve: Literal["listed", "always", "stand_in", "never"] = "listed"
     is_continuous: bool = False
+
+    @property
+    def needs_theory(self) -> bool:
+        """Whether it works from the link's chain and θ*, and not by simulating the link."""
+        return bool(self.name) and not coverage.covers(self.name, NO_CHAIN)
 
     @property
     def is_approximate(self) -> bool:
@@ -65,9 +70,17 @@ class Method:
         """Whether this key of `simulation` has any effect, given what is recorded."""
         return setting in self.settings
 
+    def declines(self, job: Job) -> Remark | None:
+        """Why the job is not one for it. It is then asked for no tasks, forecast or outcome."""
+        if not job.rated.is_stable:
+            return remark(Status.UNSTABLE)
+        point = job.point
+        error = coverage.refusal(job.method, point.link, point.arrivals, job.rated.is_controller)
+        return out_of_reach(error) if error else None
+
     def obstacle(self, job: Job) -> Remark | None:
         """Why it will skip the job, as far as that can be told without doing the work."""
-        return None
+        return self.declines(job)
 
     def tasks(self, job: Job) -> list[Task]:
         """The work to hand to workers."""
@@ -146,7 +159,6 @@ class Solver(Method):
     seconds_per_delay: float = 0.01
     states_per_doubling: float = math.inf
     """The service states that make it take twice as long."""
-    needs_theory: bool = True
 
     def solve(self, job: Job) -> Outcome:
         """May raise `OutOfReachError`."""
@@ -156,10 +168,8 @@ class Solver(Method):
         """Raise, quickly, the `OutOfReachError` that `solve` would."""
 
     def obstacle(self, job: Job) -> Remark | None:
-        if job.rated.exponent.theta == 0:
-            return remark(Status.UNSTABLE)
-        if beyond_theory(job.point.link):
-            return out_of_reach(only_simulated(job.point.link))
+        if reason := self.declines(job):
+            return reason
         try:
             self.check_reach(job)
         except OutOfReachError as error:
@@ -169,7 +179,7 @@ class Solver(Method):
     def tasks(self, job: Job) -> list[Task]:
         key = f"{job.key}-{job.settings.precision}-{job.settings.max_replications}"
         link = job.point.link
-        states = 0 if beyond_theory(link) else service_states(link) - 1
+        states = service_states(link) - 1
         size = (len(job.d_max) + 2) * max(link.channels / 10, 1 + states / self.states_per_doubling)
         return [
             Task(key, self._solved, (job,), self.seconds_per_delay * size, memory=self.memory(job))
@@ -179,8 +189,6 @@ class Solver(Method):
         return Outcome.from_json(results[0])
 
     def _solved(self, job: Job) -> dict[str, Any]:
-        if job.rated.exponent.theta == 0:
-            return Outcome.skipped(job, remark(Status.UNSTABLE)).to_json()
         try:
             return self.solve(job).to_json()
         except OutOfReachError as error:

@@ -32,8 +32,6 @@ class Way(TypedDict, total=False):
     """Whether the config lists that method already."""
     periods: int
     """The periods that it must simulate, if more than the config asks for."""
-    needs_whole_packets: bool
-    """It refuses the config's fractional batches."""
     seconds: float
     """Nominal seconds on one core, if the wait is long."""
 
@@ -82,8 +80,6 @@ class Facts(TypedDict, total=False):
     """Any status: the method did not run."""
     problem: str
     """Any status: why theory cannot do this system, from `OutOfReachError`."""
-    instead: str
-    """With `problem`: what that error proposes."""
     way: Way | None
     """Any status that leaves no sound value: how to get one, or None if there is no way."""
     estimate: str
@@ -161,7 +157,7 @@ def remark(status: Status, **facts: Unpack[Facts]) -> Remark:
 
 def out_of_reach(error: OutOfReachError) -> Remark:
     """The remark on a system that theory refused."""
-    return remark(Status(error.status), problem=error.problem, instead=error.instead)
+    return remark(Status(error.status), problem=error.problem)
 
 
 @dataclass(frozen=True)

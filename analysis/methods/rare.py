@@ -27,7 +27,7 @@ class Rare(Solver):
         cost.seconds(job.point.arrivals, job.rated.service, min(job.d_max), None)
 
     def seconds(self, job: Job, slowness: float) -> tuple[float, float]:
-        if not 0 < job.rated.exponent.theta < math.inf:
+        if not job.rated.has_root:
             return 0.0, 0.0
         total = 0.0
         for d in sorted({*job.d_max, *_curve_delays(job)}):
@@ -37,7 +37,7 @@ class Rare(Solver):
 
     def memory(self, job: Job) -> float:
         theta = job.rated.exponent.theta
-        return cost.memory(job.point.arrivals, theta) if 0 < theta < math.inf else 0.0
+        return cost.memory(job.point.arrivals, theta) if job.rated.has_root else 0.0
 
     def tails(self, job: Job, most_seconds: float) -> Tails:
         """Each is the upper end of its interval, so that a value found by it is safe."""

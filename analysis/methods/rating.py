@@ -1,16 +1,16 @@
 """What is known of a policy at a point before any tail is estimated."""
 
 import math
+from dataclasses import replace
 
-from analysis.methods.job import Point, RatedPolicy
+from analysis import coverage
+from analysis.methods.job import Point, RatedPolicy, Stability
 from analysis.results.status import Status
 from analysis.theory import Exponent, OutOfReachError, ld_exponent
 from analysis.theory.ld import relaxation_time
-from analysis.theory.reach import without_exponent
 from analysis.theory.sampled_band import sampled_band
 from analysis.theory.sampled_service import sampled_service
 from sim import Arrivals, Controller, Link, Policy, service_law
-from sim.channel_models import beyond_theory, only_simulated
 from sim.support.markov import slowest_mode, time_to_forget
 
 _NO_EXPONENT = Exponent(math.nan, math.nan)
@@ -21,67 +21,82 @@ def mean_service(link: Link, policy: Policy) -> float:
 
     On some links that can only be simulated, it is from a sample.
     """
-    law = sampled_service if beyond_theory(link.alone) else service_law
+    law = service_law if coverage.has_chain(link.alone) else sampled_service
     return law(link.alone, policy).mean
 
 
 def rate(point: Point, policy: Policy, with_relaxation: bool = True) -> RatedPolicy:
-    """θ*, E S and the collision rate of `policy` at `point`.
+    """The stability, θ*, E S and the collision rate of `policy` at `point`.
 
-    θ* is that of one radio's unbounded queue. It is nan where the queue is stable and has none: see
-    `why_no_exponent`. The relaxation time costs as much again, and only a simulation needs it. It
-    is nan unless it is asked for `with_relaxation`. Raises `OutOfReachError` if θ* cannot be
-    proved.
+    θ* is that of one radio's unbounded queue: see `why_no_exponent`. The relaxation time costs as
+    much again, and only a simulation needs it. It is nan unless it is asked for `with_relaxation`.
+    Raises `OutOfReachError` if θ* cannot be proved.
     """
-    link, arrivals, relaxation = point.link, point.arrivals.markov, 0.0
-    if beyond_theory(link) and link.radios > 1:
-        band = sampled_band(link, policy, arrivals)
-        exponent, means = Exponent(0.0, arrivals.mean), (band.mean, band.collision_rate)
-        if band.is_stable:
-            exponent, relaxation = _NO_EXPONENT, band.relaxation
-    elif beyond_theory(link):
-        sample = sampled_service(link, policy)
-        exponent, means = Exponent(0.0, arrivals.mean), (sample.mean, sample.collision_rate)
-        if arrivals.mean < sample.mean:
-            exponent, relaxation = _NO_EXPONENT, sample.relaxation(arrivals)
+    link, arrivals = point.link, point.arrivals.markov
+    if coverage.has_chain(link):
+        rated = _by_theory(link, policy, arrivals, with_relaxation)
     else:
-        service = service_law(link.without_dropping, policy)
-        exponent = ld_exponent(arrivals, service)
-        means = link.radios * service.mean, service.collision_rate
-        if with_relaxation and 0 < exponent.theta < math.inf:
-            relaxation = relaxation_time(arrivals, service, exponent.theta)
+        rated = _by_sample(link, policy, arrivals)
+    relaxation = rated.relaxation
+    # Parallel radios may jam when all are full, and yet send at other times.
+    is_held_by_losses = link.loses_packets and (rated.mean_service > 0 or link.can_collide)
+    if is_held_by_losses and with_relaxation:
+        own = rated.mean_service / link.radios or arrivals.mean
+        crossing = _relaxation_with_losses(link, arrivals, own)
+        relaxation = min(relaxation, crossing) if rated.is_stable else crossing
 
-    if exponent.theta != 0 and without_exponent(point.arrivals, link):
-        exponent = _NO_EXPONENT
-    if link.loses_packets and (means[0] > 0 or link.can_collide):
-        if exponent.theta == 0:
-            exponent, relaxation = _NO_EXPONENT, math.inf
-        if with_relaxation:
-            own = (
-                means[0] / link.radios or arrivals.mean
-            )  # parallel radios may jam when all are full
-            relaxation = min(relaxation, _relaxation_with_losses(link, arrivals, own))
-
-    if not with_relaxation:
-        relaxation = math.nan
-    elif exponent.theta != 0:
+    if rated.is_stable:
+        lacks_theta = coverage.refusal("ld", link, point.arrivals) is not None
+    else:
+        lacks_theta = is_held_by_losses
+    if lacks_theta:
+        rated = replace(rated, stability=Stability.STABLE, exponent=_NO_EXPONENT)
+    if with_relaxation and rated.is_stable:
         relaxation = max(relaxation, link.correlation_time)
-    return RatedPolicy(link, policy, exponent, relaxation, *means)
+    return replace(rated, relaxation=relaxation if with_relaxation else math.nan)
 
 
 def rate_controller(point: Point, controller: Controller, relaxation: float) -> RatedPolicy:
     """Nothing is known of one before it runs. `relaxation` is that of a matrix that stands in."""
-    return RatedPolicy(point.link, controller, _NO_EXPONENT, relaxation, math.nan, math.nan)
+    known = Stability.STABLE, _NO_EXPONENT, relaxation
+    return RatedPolicy(point.link, controller, *known, math.nan, math.nan)
 
 
 def why_no_exponent(point: Point) -> OutOfReachError:
-    """For a policy whose θ* is nan."""
-    if beyond_theory(point.link):
-        return only_simulated(point.link)
-    if reason := without_exponent(point.arrivals, point.link):
-        return OutOfReachError(reason, Status.SIMULATED_ONLY, instead="fast or simpy")
+    """For a matrix whose queue is merely `Stability.STABLE`."""
+    if error := coverage.refusal("ld", point.link, point.arrivals):
+        return error
     reason = "LD is for an unbounded buffer, which would be unstable at this load"
-    return OutOfReachError(reason, Status.NOT_COVERED, instead="exact")
+    instead = coverage.instead_of("ld", coverage.features_of(point.link, point.arrivals))
+    return OutOfReachError(reason, Status.NOT_COVERED, instead)
+
+
+def _by_theory(
+    link: Link, policy: Policy, arrivals: Arrivals, with_relaxation: bool
+) -> RatedPolicy:
+    """As if no packet were lost."""
+    service = service_law(coverage.nearest("ld", link), policy)
+    exponent, relaxation = ld_exponent(arrivals, service), 0.0
+    at_the_ends = {0: Stability.UNSTABLE, math.inf: Stability.BOUNDED}
+    stability = at_the_ends.get(exponent.theta, Stability.EXPONENTIAL)
+    if with_relaxation and stability == Stability.EXPONENTIAL:
+        relaxation = relaxation_time(arrivals, service, exponent.theta)
+    means = link.radios * service.mean, service.collision_rate
+    return RatedPolicy(link, policy, stability, exponent, relaxation, *means)
+
+
+def _by_sample(link: Link, policy: Policy, arrivals: Arrivals) -> RatedPolicy:
+    """As if no packet were lost."""
+    if link.radios > 1:
+        band = sampled_band(link, policy, arrivals)
+        means, relaxation = (band.mean, band.collision_rate), band.relaxation
+    else:
+        sample = sampled_service(link, policy)
+        means = sample.mean, sample.collision_rate
+        relaxation = sample.relaxation(arrivals) if arrivals.mean < sample.mean else math.inf
+    if relaxation < math.inf:
+        return RatedPolicy(link, policy, Stability.STABLE, _NO_EXPONENT, relaxation, *means)
+    return RatedPolicy(link, policy, Stability.UNSTABLE, Exponent(0.0, arrivals.mean), 0.0, *means)
 
 
 def _relaxation_with_losses(link: Link, arrivals: Arrivals, mean_service: float) -> float:

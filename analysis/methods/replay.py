@@ -13,7 +13,7 @@ from analysis.results.status import Status
 from analysis.theory.sampled_band import sampled_band
 from sim import Arrivals, Link, Scenario, fast
 from sim.arrivals import MAX_BATCH
-from sim.fast.channels import stops_of_periods
+from sim.fast.channels import sensed_blocks
 from sim.scenario import fixed_stream
 from sim.support.numeric import Bools, Ints, snap
 
@@ -111,15 +111,14 @@ def _mean_service(job: Job, states: Bools) -> float:
         return sampled_band(link, policy, job.point.arrivals, states).mean
     passes = math.ceil(_PERIODS_FOR_A_MEAN / len(states)) if _radio_is_random(link) else 1
     periods = passes * len(states)
-    blocks = stops_of_periods(link, policy, fixed_stream, periods, states)
-    return sum(int(stops.capacity(link).sum()) for stops in blocks) / periods / link.parts
+    blocks = sensed_blocks(link, policy, fixed_stream, periods, states)
+    return sum(int(each.capacity(link.slots).sum()) for each in blocks) / periods / link.parts
 
 
 REPLAY = Replay(
     description="a simulation on the recorded traffic or channels, in place of their model",
     rank=6,
     needs_recordings=True,
-    runs_controllers=True,
     style=Style("band", "orange", "^"),
     engine=fast.simulate,
     slots_per_second=2e8,

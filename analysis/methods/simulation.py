@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.coverage import no_buffer_bound
 from analysis.errors import InputError
 from analysis.methods.job import Job
 from analysis.methods.method import Method, Style
@@ -19,7 +20,6 @@ from analysis.methods.statistics import delay_summary, estimates_from, interval_
 from analysis.methods.tails import Tails, TooSlowError, refusal
 from analysis.results import packet_logs
 from analysis.results.status import Status
-from analysis.theory.reach import no_law_of_places
 from analysis.workers.task import Task
 from sim import Controller, ControllerError, DelayLog, Recorder, Scenario, fast, simpy_model
 from sim.places import LEVELS
@@ -66,7 +66,7 @@ class Simulation(Method):
         return in_tasks, slowness * (runs * (1e-3 + logged + 2e-8 * slots) + 2.2e-6 * rows + 0.005)
 
     def memory(self, job: Job) -> float:
-        slots, rows = self._histogram(job) if job.rated.exponent.theta != 0 else (0, 0)
+        slots, rows = self._histogram(job)
         histogram = 40 * min(slots, _MOST_HISTOGRAM_SLOTS) + 100 * min(rows, _MOST_HISTOGRAM_SLOTS)
         return histogram + _BYTES_A_RADIO * (job.point.link.radios - 1)
 
@@ -74,9 +74,7 @@ class Simulation(Method):
         """The longest delay to expect, in slots, and how many distinct ones."""
         rated, periods = job.rated, self.planned(job) * self.periods(job)
         spells = math.log(2 + periods / max(rated.relaxation, 1))
-        longest = (
-            spells / rated.exponent.decay_rate if rated.exponent.theta > 0 else rated.relaxation
-        )
+        longest = spells / rated.exponent.decay_rate if rated.has_exponent else rated.relaxation
         slots = (2 + min(longest, periods)) * job.point.link.slots
         return slots, min(slots, periods * job.point.offered)
 
@@ -125,8 +123,8 @@ class Simulation(Method):
             return Estimate(limit, share, late_packets=late, packets=log.packets, replications=runs)
 
         def overflow(packets: int) -> Estimate:
-            if not self.scenario(job, 0).counts_places:
-                raise no_law_of_places()
+            if error := no_buffer_bound(job.point.link, job.point.arrivals):
+                raise error
             level = np.searchsorted(LEVELS, packets, side="right") - 1
             return estimate(packets, int(log.beyond[level]) if level < len(log.beyond) else 0)
 
@@ -135,14 +133,14 @@ class Simulation(Method):
     def obstacle(self, job: Job) -> Remark | None:
         """Why the job cannot be simulated, if so."""
         rated, slots = job.rated, job.point.link.slots
-        if rated.exponent.theta == 0:
-            return remark(Status.UNSTABLE)
+        if reason := self.declines(job):
+            return reason
         if not rated.mean_service > 0:  # only the run can tell what it sends, and its end is sure
             return None
         periods = self.periods(job) + self.warmup(job)
         arriving, usual = job.point.arrivals.mean, 1 / rated.exponent.theta
         leaving = rated.mean_service / job.point.link.radios
-        if math.isnan(usual):  # as for a Brownian motion
+        if not rated.has_exponent:  # as for a Brownian motion
             usual = rated.relaxation * abs(leaving - arriving) / 4
         backlog = min(20 * usual, periods * arriving, job.point.link.buffer or math.inf)
         if (
@@ -336,5 +334,4 @@ SIMPY = Simulation(
     style=Style("band", "blue", "o"),
     engine=simpy_model.simulate,
     slots_per_second=_SLOTS_A_SECOND_OF_SIMPY,
-    runs_controllers=True,
 )

@@ -9,8 +9,7 @@
 - `algorithm_b`: the paper's greedy search.
 - `exhaustive`: the largest θ* of all matrices, for up to 6 channels.
 
-`SEARCHES` maps each of these names, as a config's `policies` gives it, to its function. A new
-search is a module with such a function, and a line in that table.
+`SEARCHES` maps each of these names, as a config's `policies` gives it, to its function.
 """
 
 from pkgutil import resolve_name

@@ -6,21 +6,22 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from analysis import limits
+from analysis.coverage import why_simulated
 from analysis.optimize import local_search, simulated
 from analysis.optimize.induction import optimal, starts, theta_of, throughput
 from analysis.optimize.search import Traits
 from analysis.theory import ExactDelay, OutOfReachError
 from analysis.theory.exact.delay import seconds_to_solve
 from analysis.theory.lower_bound import late_behind_empty_buffer, place_tails
-from analysis.theory.reach import needs_simulation
 from analysis.theory.walk import Walk
 from sim import Arrivals, Link, Policy, service_law
-from sim.channel_models import beyond_theory
 from sim.support.numeric import Floats, whole_slots
 from sim.support.progress import step
 
 CLEARLY_LOWER = 1.25
 """The factor from which a lower tail is worth telling of."""
+
+LOCAL_SEARCH = "is the best that a local search found; a matrix that is late less often may exist"
 
 _CLEARLY = 1e-7
 
@@ -117,19 +118,11 @@ def _most_tries(link: Link) -> int:
 
 
 def _searched(link: Link) -> str:
-    if link.channels <= local_search.MOST_CHANNELS_TO_TRY_ALL and not _is_simulated(link):
-        return ""
-    return "is the best that a local search found; a matrix that is late less often may exist"
-
-
-def _is_simulated(link: Link) -> bool:
-    """As far as the link alone can tell."""
-    return bool(beyond_theory(link) or link.drop_after)
+    return LOCAL_SEARCH if link.channels > local_search.MOST_CHANNELS_TO_TRY_ALL else ""
 
 
 def _seconds(link: Link) -> float:
-    if _is_simulated(link):
-        return limits.SIMULATED_SEARCH_SECONDS
+    """Where `exact` judges."""
     trying = 20 * _most_tries(link) * local_search.seconds_to_rate(link)
     return min(trying, limits.LOCAL_SEARCH_SECONDS)
 
@@ -189,7 +182,7 @@ def lowest_tail(
     (1, 2, 1, 1, 2, 1)
     """
     log = logging.getLogger("dsaq")
-    if needs_simulation(link, arrivals):
+    if why_simulated(link, arrivals):
         found = simulated.search(link, arrivals, d_max, budget)
         if found.d_max < d_max:
             log.warning(

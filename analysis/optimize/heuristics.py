@@ -30,7 +30,7 @@ def _seconds_of_b(link: Link) -> float:
     return link.channels**2 / 2 * local_search.seconds_to_rate(link)
 
 
-@Traits(most_channels=200, effort=_at_every_node, doubt=_knows_less, sees_independent_link=True)
+@Traits(most_channels=200, effort=_at_every_node, on_other_channels=_knows_less)
 def paper_dp(link: Link, arrivals: Arrivals) -> Policy:
     """The paper's dynamic program on θ* (its policy 2), which can miss the optimum.
 

@@ -137,7 +137,7 @@ def optimal(link: Link, arrivals: Arrivals) -> Policy:
     return policy
 
 
-@Traits(sees_independent_link=True)
+@Traits(on_other_channels=lambda link: "")
 def optimal_independent(link: Link, arrivals: Arrivals) -> Policy:
     """What a reader of the paper would deploy: `optimal` for `link.independent`.
 

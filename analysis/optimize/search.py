@@ -1,13 +1,13 @@
 """What a policy search is, and says about itself: its cost, its limit and its caveat."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from analysis import limits
+from analysis import coverage, limits
+from analysis.coverage.features import OF_CHANNELS, PARETO
 from sim import Arrivals, Link, ModelError, Policy
-from sim.channel_models import beyond_theory
 from sim.link import MAX_CHANNELS
 
 Search = Callable[..., Policy]
@@ -23,35 +23,39 @@ class Traits:
 
     `seconds` is its rough cost, and `effort` says what it would do past `most_channels`. `doubt`
     finishes a sentence that starts with its name, on a link where it promises less. It is given
-    `link.independent` if it `sees_independent_link`, or where theory cannot do the link. One that
-    `takes_deadline` is given `d_max` and `strict`, as `lowest_tail` is, and the system as it is.
-    Any other is given the nearest system that has a θ*: `link.nearest_with_exponent`, and geometric
-    spells.
+    the nearest system that its `name` covers, in `analysis.coverage`; `on_other_channels` takes the
+    place of `doubt` if that has simpler channels. One that `takes_deadline` is given `d_max` and
+    `strict` too, as `lowest_tail` is.
     """
 
     most_channels: int = MAX_CHANNELS
     seconds: Callable[[Link], float] = lambda link: 3e-3 + 1e-7 * link.channels**2
     effort: Callable[[Link], str] = lambda link: "take too long"
     doubt: Callable[[Link], str] = lambda link: ""
-    sees_independent_link: bool = False
+    on_other_channels: Callable[[Link], str] = lambda link: (
+        "is designed for independent channels with the same p_idle, since this link can only be "
+        "simulated"
+    )
     takes_deadline: bool = False
+    name: str = ""
 
     def __call__(self, search: _Function) -> _Function:
-        @wraps(search)
-        def checked(link: Link, *arguments: Any, **named: Any) -> Policy:
-            self.check(search.__name__, link)
-            link = self._seen(link)
-            if not self.takes_deadline:
-                arguments = tuple(map(_nearest, arguments))
-                named = {key: _nearest(value) for key, value in named.items()}
-                link = _steady_with(link, [*arguments, *named.values()])
-            return search(link, *arguments, **named)
+        traits = replace(self, name=search.__name__)
 
-        vars(checked)["traits"] = self
+        @wraps(search)
+        def checked(
+            link: Link, arrivals: Arrivals | None = None, *more: Any, **named: Any
+        ) -> Policy:
+            traits.check(traits.name, link)
+            if arrivals and not coverage.covers(traits.name, PARETO):
+                arrivals = arrivals.markov
+            return search(coverage.nearest(traits.name, link, arrivals), arrivals, *more, **named)
+
+        vars(checked)["traits"] = traits
         return cast(_Function, checked)
 
     def cost(self, link: Link) -> float:
-        return self.seconds(self._seen(link))
+        return self.seconds(coverage.nearest(self.name, link))
 
     def check(self, name: str, link: Link) -> None:
         """Refuse at once a search that would take too long on this link."""
@@ -62,7 +66,7 @@ class Traits:
                 f"{self.most_channels} channels. Use optimal, which finds {promise} at any size"
             )
         if (
-            not (self.takes_deadline or is_plain(self._seen(link)))
+            not (self.takes_deadline or is_plain(coverage.nearest(self.name, link)))
             and self.cost(link) > limits.ENUMERATION_SECONDS
         ):
             raise ModelError(
@@ -70,26 +74,13 @@ class Traits:
                 f"{self.cost(link) / 60:,.0f} minutes. Use optimal, or fewer channels"
             )
 
-    def caveat(self, name: str, link: Link) -> str:
-        doubts = [self.doubt(link)]
-        if not self.takes_deadline:
-            nearest = link.nearest_with_exponent
-            doubts = [self.doubt(nearest)]
-            if beyond_theory(nearest) and not self.sees_independent_link:
-                doubts = [
-                    "is designed for independent channels with the same p_idle, since this link "
-                    "can only be simulated"
-                ]
-            doubts.insert(0, _of_sharing(link, nearest))
-        return "; ".join(f"{name} {doubt}" for doubt in doubts if doubt)
-
-    def _seen(self, link: Link) -> Link:
-        if self.takes_deadline:
-            return link
-        link = link.nearest_with_exponent
-        if self.sees_independent_link or beyond_theory(link):
-            return link.independent
-        return link
+    def caveat(self, name: str, link: Link, arrivals: Arrivals | None = None) -> str:
+        """What it does not promise on this system, under the `name` that a config gives it."""
+        nearest = coverage.nearest(self.name, link, arrivals)
+        doubt = self.doubt(nearest)
+        if coverage.features_of(link) & (OF_CHANNELS - coverage.features_of(nearest)):
+            doubt = self.on_other_channels(link)
+        return "; ".join(f"{name} {each}" for each in (_of_sharing(link, nearest), doubt) if each)
 
 
 def _of_sharing(link: Link, nearest: Link) -> str:
@@ -100,21 +91,6 @@ def _of_sharing(link: Link, nearest: Link) -> str:
         f"is designed for {system}, not for {link.access} access; lowest_tail searches on the "
         "shared band itself, and may do far better"
     )
-
-
-def _nearest(argument: Any) -> Any:
-    return argument.markov if isinstance(argument, Arrivals) else argument
-
-
-def _steady_with(link: Link, arguments: list[Any]) -> Link:
-    """One radio alone, if turns in place of contention would keep in step with the traffic."""
-    for arrivals in arguments:
-        if link.radios > 1 and isinstance(arrivals, Arrivals):
-            try:
-                link.check_steady_with(arrivals.transition)
-            except ModelError:
-                return link.alone
-    return link
 
 
 def is_plain(link: Link) -> bool:
@@ -139,10 +115,3 @@ def needs_equal_channels(link: Link) -> str:
     if link.has_equal_channels:
         return ""
     return unequal
-
-
-def caveat_of(name: str, search: object, link: Link) -> str:
-    """Nothing is known of a policy that was given, or of a function without traits."""
-    if hasattr(search, "traits"):
-        return traits_of(search).caveat(name, link)
-    return ""

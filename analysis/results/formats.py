@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from analysis.results.status import STATUS_OF_THETA, Flag, Side, Status
+from analysis.results.status import Flag, Side, Status
 
 CONFIG_FORMAT = 1
 """Of configs and fits. New keys leave it as it is, since every earlier file means what it did."""
-RESULT_FORMAT = 3
+RESULT_FORMAT = 4
 FIRST_FORMAT_WITH = {"backlog": 2, "approximations": 3}
 """In a folder of an earlier format, such a table is empty, unless it follows from the others."""
 
@@ -32,6 +32,7 @@ _STATUS_OF_NOTE = {
     "precision": Status.IMPRECISE,
     "a recording of": Status.REPLAYED,
 }
+_STATUS_OF_THETA = {0: Status.UNSTABLE, float("inf"): Status.BOUNDED}
 _SIDE_OF_VERDICT = {
     "LD is (slightly )?optimistic": Side.OPTIMISTIC,
     "LD is (slightly )?pessimistic": Side.PESSIMISTIC,
@@ -52,7 +53,7 @@ def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
         table = table.assign(collision_rate=0.0, status=Status.OK.value)
     if version <= 2 and name == "policies":  # they said `ok` whatever θ* was
         pairs = zip(table["theta"], table["status"], strict=True)
-        statuses = [str(STATUS_OF_THETA.get(*pair)) for pair in pairs]
+        statuses = [str(_STATUS_OF_THETA.get(*pair)) for pair in pairs]
         return table.assign(status=statuses, offered_load=float("nan"))
     if version == 1 and name == "delay_stats":
         table = table.assign(**dict.fromkeys(("p99.99", "p99.999"), float("nan")))
@@ -62,7 +63,9 @@ def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
     if version == 1 and name == "leaves":
         return table.assign(usable=table["idle"])
     if version == 1 and name == "tail":
-        return table.assign(status=[_first(_STATUS_OF_NOTE, note) for note in table["note"]])
+        table = table.assign(status=[_first(_STATUS_OF_NOTE, note) for note in table["note"]])
+    if version <= 3 and name == "tail":  # only the notes name another method
+        return table.assign(instead="")
     if version == 1 and name == "accuracy":
         return table.assign(
             lower_tail=float("nan"),

@@ -1,6 +1,5 @@
 """The fixed words by which programs tell results apart. Sentences are for people."""
 
-import math
 from enum import StrEnum
 
 
@@ -39,10 +38,6 @@ class Status(StrEnum):
 
 ROUGH = (Status.SINGLE_RUN, Status.NO_SPREAD, Status.FEW_EVENTS, Status.DOUBTFUL_WEIGHTS)
 """A random estimate that has a value and no interval."""
-
-
-STATUS_OF_THETA = {0: Status.UNSTABLE, math.inf: Status.BOUNDED}
-"""Of a policy whose θ* is not a proper root."""
 
 
 class Side(StrEnum):

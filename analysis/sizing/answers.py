@@ -8,8 +8,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from analysis.config.plan import Plan, given_keys, searches_by_theta
+from analysis import coverage
+from analysis.config.plan import Plan, features_among
+from analysis.config.policies import notice_of_stand_ins
 from analysis.config.recordings import for_replay, is_replaced, replayable
+from analysis.coverage.stand_in import STAND_INS
 from analysis.errors import InputError, quoted
 from analysis.experiment.accuracy import replay_disagreement
 from analysis.methods import METHODS, by_rank, leading
@@ -22,9 +25,7 @@ from analysis.sizing.solution import LATE_PACKETS_TO_SEE, Solution, simulated_pa
 from analysis.sizing.trials import InvalidValueError, Trials
 from analysis.theory import OutOfReachError
 from analysis.threads import one_thread
-from analysis.wording import notes
 from analysis.wording.solved import Finding
-from sim.channel_models import beyond_theory
 
 _log = logging.getLogger("dsaq")
 _FOR_SHOWING = ["notation", "curve", "is_log", "written_d_max"]
@@ -48,8 +49,8 @@ def solutions(plan: Plan, target: float, key: str) -> pd.DataFrame:
         )
     if plan.config.simulation.seed is None:
         plan = replace(plan, seed=0)
-    notice = notes.of_nearest_system(searches_by_theta(plan.policies), [key])
-    if notice and key not in given_keys(plan.systems):  # or else the plan has such a notice
+    added = (STAND_INS.keys() & {key}) - features_among(plan.points)  # the plan tells the rest
+    if notice := notice_of_stand_ins(plan.policies, added):
         _log.warning(notice)
     # The key is the answer, so points that differ in it alone are one.
     distinct = {
@@ -140,7 +141,8 @@ def _should_stand_in(method: str, found: list[Solution]) -> bool:
     trials = found[0].trials
     can_lose = trials.system.point.link.loses_packets or trials.key == "link.buffer"
     if METHODS[method].needs_theory:
-        return not (is_beyond_theory or can_lose or trials.system.point.arrivals.timing != "start")
+        features = features_among([trials.system.point]) | (STAND_INS.keys() & {trials.key})
+        return not (is_beyond_theory or coverage.declined(method, features))
     late_packets = simulated_packets(trials, method) * found[0].target
     return is_beyond_theory or can_lose or late_packets >= LATE_PACKETS_TO_SEE
 
@@ -229,7 +231,7 @@ def _look_for_a_better_policy(answers: list[Solution]) -> None:
     if value is None or best.method != "exact" or best.failure:
         return
     point = trials.point(value)
-    if beyond_theory(point.link):
+    if not coverage.has_chain(point.link):
         return
     listed = []
     for answer in answers:

@@ -12,6 +12,7 @@ from analysis.config.fields import MAX_DELAY
 from analysis.config.load import highest_throughput, load_of
 from analysis.config.plan import Plan
 from analysis.config.sweep import System
+from analysis.coverage import no_buffer_bound
 from analysis.errors import InputError, quoted, suggestion
 from analysis.readers.quantities import bits, measure, seconds
 from analysis.readers.tree import split_keys
@@ -350,12 +351,9 @@ def _radios(question: Question) -> Axis:
 
 def _backlog_limit(question: Question) -> Axis:
     point = question.system.point
-    is_apart = point.link.radios == 1 or point.link.access == "turns"
-    if point.link.loses_packets or point.arrivals.timing != "start" or not is_apart:
+    if error := no_buffer_bound(point.link, point.arrivals):
         raise InputError(
-            "--for buffer: this upper bound holds only with arrivals.timing: start, on a link that "
-            "loses no packet, and whose radios neither contend nor collide; use --for link.buffer, "
-            "with a long d_max if only losses matter"
+            f"--for buffer: {error}; use --for link.buffer, with a long d_max if only losses matter"
         )
     return Axis([0, *_doublings(1, 0, 40)], steps=1)
 

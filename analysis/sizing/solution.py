@@ -228,7 +228,7 @@ class Solution:
     def _findings(self) -> Iterator[Finding]:
         if self.failure:
             status = Status(self.failure.status)
-            yield {"status": status, "problem": self.failure.problem, "instead": ""}
+            yield {"status": status, "problem": self.failure.problem}
         elif self.value is None:
             yield self._why_no_value()
         else:

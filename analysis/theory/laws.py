@@ -16,18 +16,8 @@ def too_deep() -> OutOfReachError:
     return OutOfReachError("this delay is too deep for exact on this link", instead="rare")
 
 
-def check_whole_packets(arrivals: Arrivals) -> None:
-    """Raise `OutOfReachError` if a batch depends on a carried fraction."""
-    if not arrivals.has_whole_packets:
-        raise OutOfReachError(
-            "this method needs whole packets, and a fluid rate is fractional: use batch: constant",
-            "fractional",
-        )
-
-
 def batch_log_pmfs(arrivals: Arrivals, theta: float) -> Floats:
     """`[i, n]` is log P(A = n | state i). Poisson laws are cut as `Poisson.table` says."""
-    check_whole_packets(arrivals)
     tables = [batch.table(theta if theta < math.inf else 0.0) for batch in arrivals.batches]
     width = max(sizes[-1] for sizes, _ in tables) + 1
     if width * arrivals.states > limits.BATCH_TABLE_ENTRIES:

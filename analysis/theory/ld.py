@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from analysis import coverage
 from analysis.theory.cycle_mean import largest_cycle_mean
 from analysis.theory.log_mgf import (
     LogMgf,
@@ -25,7 +26,6 @@ from analysis.theory.log_mgf import (
     service_log_mgf,
 )
 from analysis.theory.perron import unproved
-from analysis.theory.reach import check_has_exponent, check_tilting_applies
 from sim import Arrivals, OnOff, ServiceLaw
 from sim.errors import OutOfReachError
 from sim.support.numeric import ROUNDING, as_typed
@@ -101,7 +101,7 @@ def ld_exponent(arrivals: Arrivals, service: ServiceLaw) -> Exponent:
     >>> print(f"{exponent.theta:.4f}, {exponent.tail(5):.4f}")
     0.2971, 0.0167
     """
-    check_has_exponent(arrivals, service.link)
+    coverage.check("ld", arrivals, service)
     known = _EXPONENTS.setdefault(service, WeakKeyDictionary())
     if arrivals not in known:
         known[arrivals] = _exponent(arrivals, service)
@@ -121,9 +121,9 @@ def kept_exponent(arrivals: Arrivals, service: ServiceLaw) -> Exponent:
     return known[kept]
 
 
-def proper_theta(arrivals: Arrivals, service: ServiceLaw) -> float:
-    """The θ* of `kept_exponent`. Raises `OutOfReachError` if the walk cannot be tilted by it."""
-    check_tilting_applies(arrivals, service.link)
+def proper_theta(method: str, arrivals: Arrivals, service: ServiceLaw) -> float:
+    """The θ* of `kept_exponent`. Raises `OutOfReachError` if `method` cannot tilt by it."""
+    coverage.check(method, arrivals, service)
     theta = kept_exponent(arrivals, service).theta
     if theta == 0:
         raise OutOfReachError("the queue is unstable, so it has no steady state", "unstable")

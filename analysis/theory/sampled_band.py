@@ -15,7 +15,9 @@ from analysis import limits
 from analysis.theory.sampled_service import SampledService, has_known_mean, one_radios_means
 from sim import Arrivals, Link, Policy, Scenario
 from sim.fast.saturation import carried_when_full
-from sim.link import MAX_DROP_AFTER, capacity
+from sim.link import MAX_DROP_AFTER
+from sim.outcome import capacity
+from sim.service import share_of_busy_time
 from sim.support.numeric import Bools, Ints
 
 _USUAL_PERIODS = 2e5
@@ -105,6 +107,4 @@ class _Hits:
 
     def share(self, periods: int) -> float:
         """Of the primary users' air time."""
-        if not self._slots:
-            return 0.0
-        return self._slots / (periods * self._link.slots * float((1 - self._link.p_idle).sum()))
+        return share_of_busy_time(self._link, self._slots / periods)

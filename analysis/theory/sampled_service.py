@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis import limits
+from analysis.coverage import has_chain
 from analysis.theory.log_mgf import arrival_log_mgf
 from sim import Arrivals, Link, Policy, service_law
-from sim.channel_models import beyond_theory
-from sim.fast.channels import stops_of_periods
-from sim.link import capacity
+from sim.fast.channels import sensed_blocks
 from sim.scenario import fixed_stream
+from sim.service import share_of_busy_time
 
 _LEAST_PERIODS = 2e6
 _MEMORIES = 1e4
@@ -42,12 +42,12 @@ def has_known_mean(link: Link) -> bool:
     if link.radios > 1:
         return not (link.can_collide or link.remembers_readings) and has_known_mean(link.alone)
     is_product = link.spectrum.regimes == 1 and link.order != "last_idle_first"
-    return not beyond_theory(link) or (is_product and not beyond_theory(replace(link, memory=0)))
+    return has_chain(link) or (is_product and has_chain(replace(link, memory=0)))
 
 
 def one_radios_means(link: Link, policy: Policy) -> tuple[float, float]:
     """E S and the collision rate, on a link with one radio that `has_known_mean`."""
-    law = service_law(replace(link, memory=0) if beyond_theory(link) else link, policy)
+    law = service_law(link if has_chain(link) else replace(link, memory=0), policy)
     return law.mean, law.collision_rate
 
 
@@ -66,15 +66,13 @@ def sampled_service(link: Link, policy: Policy) -> SampledService:
     wanted = max(_LEAST_PERIODS, _MEMORIES * link.correlation_time)
     size = math.ceil(min(wanted, limits.SAMPLED_READINGS / link.channels) / _BATCHES)
     served, hit, done = np.zeros(_BATCHES), 0, 0
-    blocks = stops_of_periods(link, policy, fixed_stream, size * _BATCHES)
-    for stops in blocks:
-        batch = (done + np.arange(len(stops.rate))) // size
-        done += len(stops.rate)
-        served += np.bincount(batch, stops.capacity(link) / link.parts, _BATCHES)
-        hit += int(capacity(stops.idle - stops.usable, stops.sensed, link.slots).sum())
+    for outcomes in sensed_blocks(link, policy, fixed_stream, size * _BATCHES):
+        batch = (done + np.arange(len(outcomes.rate))) // size
+        done += len(outcomes.rate)
+        served += np.bincount(batch, outcomes.capacity(link.slots) / link.parts, _BATCHES)
+        hit += int(outcomes.collisions(link.slots).sum())
     variance = float(served.var(ddof=1)) / size
     if has_known_mean(link):
         return SampledService(*one_radios_means(link, policy), variance)
-    busy_slots = link.slots * float((1 - link.p_idle).sum())
-    collisions = hit / done / busy_slots if hit else 0.0
+    collisions = share_of_busy_time(link, hit / done)
     return SampledService(float(served.mean()) / size, collisions, variance)

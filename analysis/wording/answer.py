@@ -44,7 +44,7 @@ def answer_with_table(results: Results) -> list[str | Table]:
 def _answer(
     results: Results, by_deadline: Callable[[Results, pd.DataFrame, list[float]], list[_Block]]
 ) -> list[str | _Block]:
-    if (results.policies["theta"] == 0).all():
+    if (results.policies["status"] == Status.UNSTABLE).all():
         return [_overloaded(results)]
     ranked = leading.ranked(results)
     delays = selection.delays(results)
@@ -126,7 +126,7 @@ def _winners(results: Results, ranked: pd.DataFrame) -> Iterator[str]:
         yield text
     policies = results.policies
     points = policies["point"].nunique()
-    unstable = int(policies["theta"].eq(0).groupby(policies["point"]).all().sum())
+    unstable = int(policies["status"].eq(Status.UNSTABLE).groupby(policies["point"]).all().sum())
     if unstable:
         verdict = "the link cannot carry the traffic at all"
         if results.controllers or results.info["radio"].get("accesses"):

@@ -79,7 +79,7 @@ def comparable(rows: pd.DataFrame) -> pd.DataFrame:
 
 def left_out(results: Results, rows: pd.DataFrame) -> list[str]:
     """A sentence for each cause that keeps stable points out of the `comparable` ones of `rows`."""
-    stable = set(results.policies[results.policies["theta"] != 0]["point"])
+    stable = set(results.policies[results.policies["status"] != Status.UNSTABLE]["point"])
     points = results.policies["point"].nunique()
     apart = rows.drop(comparable(rows).index)
     by_ld = set(apart[apart["method"] == "ld"]["point"])

@@ -4,6 +4,7 @@ import pandas as pd
 
 from analysis.methods import method_named
 from analysis.results import Results
+from analysis.results.status import Status
 from analysis.wording import claims, radio, selection
 from analysis.wording.phrases import deadline, listed
 from analysis.wording.tables import Table
@@ -75,7 +76,7 @@ def _extremes(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 def _at_worst(results: Results) -> str:
     policies = results.policies
-    if set(policies[policies["theta"] != 0]["point"]) == set(policies["point"]):
+    if set(policies[policies["status"] != Status.UNSTABLE]["point"]) == set(policies["point"]):
         return "At worst"
     return "At worst, while the queue is stable"
 

@@ -17,7 +17,7 @@ _MOST_WARNINGS = 20
 
 
 def stability(policies: pd.DataFrame) -> str:
-    unstable = int((policies["theta"] == 0).sum())
+    unstable = int((policies["status"] == Status.UNSTABLE).sum())
     if unstable:
         return (
             f"The queue is unstable in {unstable:,} of {counted(len(policies), 'case')} (load 1 "
@@ -79,14 +79,16 @@ def _doubts(results: Results) -> Iterator[tuple[tuple[str, ...], dict[str, Any],
     for row in results.accuracy[results.accuracy["flagged"] != ""].to_dict("records"):
         yield (row["flagged"],), row, row["flags"]
     for row in results.policies.to_dict("records"):
-        text = notes.of_theta(row["theta"])
-        if row["theta"] == 0 and not row["load"] >= 1:  # only its own note can say why
+        text = notes.of_queue(row["status"])
+        if (
+            row["status"] == Status.UNSTABLE and not row["load"] >= 1
+        ):  # only its own note can say why
             yield (row["policy"], row["status"]), row, row["note"]
         elif text:
-            yield (str(row["theta"]),), row, text
+            yield (row["status"],), row, text
         elif row["status"] != Status.OK:
             yield (row["policy"], row["status"]), row, row["note"]
-    stable = results.policies[results.policies["theta"] != 0][["point", "policy"]]
+    stable = results.policies[results.policies["status"] != Status.UNSTABLE][["point", "policy"]]
     said = [Status.OK]
     if not results.info["radio"].get("packet_keys"):
         said.append(Status.SIMULATED_ONLY)  # by the notice about the link

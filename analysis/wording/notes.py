@@ -1,11 +1,12 @@
 """The sentences that the tables store: notes, verdicts and flags."""
 
-import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from analysis.methods import method_named
 from analysis.methods.extrapolation import FEWEST_SPELLS, reach_of
+from analysis.methods.job import Stability
 from analysis.methods.outcome import RaisedFlag, Remark, Way
 from analysis.results.status import Flag, Side, Status
 from analysis.wording.phrases import counted, listed, times, told_apart, wait_text
@@ -48,11 +49,6 @@ HEAVY_TAILED = (
 )
 UNBOUNDED = "LD is that of the unbounded queue, and knows nothing of link.buffer or its losses"
 LOST_ARE_LATE = "Lost packets count as late, at every deadline."
-_NEAREST = {
-    "link.buffer": "an unbounded buffer",
-    "link.drop_after": "no dropping",
-    "arrivals.pareto": "geometric spells",
-}
 _CLOSE = 0.05
 
 
@@ -74,25 +70,33 @@ def foreseen(remark: Remark) -> str:
     return f"{cause}; {_advice_of(remark)}"
 
 
-def of_theta(theta: float) -> str:
-    return {0: UNSTABLE, math.inf: BOUNDED}.get(theta, "")
+def of_queue(status: str) -> str:
+    """From the status of a row of policies.csv."""
+    return {Status.UNSTABLE.value: UNSTABLE, Status.BOUNDED.value: BOUNDED}.get(status, "")
 
 
 def of_policy(
-    name: str, theta: float, remarks: Sequence[Mapping[str, Any]], caveat: str
+    name: str, status: Status, remarks: Sequence[Mapping[str, Any]], caveat: str
 ) -> list[str]:
     """The sentences of a row of policies.csv. `caveat` is what its search promises on the link."""
-    of_queue, of_search = of_theta(theta), [caveat]
+    of_backlog, of_search = of_queue(status), [caveat]
     for each in remarks:
         if "growing" in each:
-            of_queue = _of_growth(each["growing"], each["replications"])
+            of_backlog = _of_growth(each["growing"], each["replications"])
         elif "searched_at" in each:
             of_search.insert(0, _of_simulated_search(name, each))
         else:
             of_search = [
                 f"{name} needs exact tails, and has none ({each['problem']}), so it is optimal here"
             ]
-    return [text for text in (of_queue, *of_search) if text]
+    return [text for text in (of_backlog, *of_search) if text]
+
+
+def of_search_by_simulation(name: str, budget: float, reason: str) -> str:
+    return (
+        f"{name} compares policies by simulation, within a budget of {budget:g} s at each point, "
+        f"since {reason}"
+    )
 
 
 def _of_simulated_search(name: str, facts: Mapping[str, Any]) -> str:
@@ -112,10 +116,11 @@ def _of_growth(growing: int, replications: int) -> str:
     )
 
 
-def of_nearest_system(searches: Sequence[str], keys: Collection[str]) -> str:
-    """What searches that go by θ* take a system with these keys to be; empty if it is just that."""
-    changes = [change for key, change in _NEAREST.items() if key in keys]
-    if not (searches and changes):
+def of_nearest_system(stand_ins: Mapping[str, Sequence[str]]) -> str:
+    """What each search takes in place of the keys that it leaves out; empty if there are none."""
+    searches = [name for name, words in stand_ins.items() if words]
+    changes = list(dict.fromkeys(chain(*stand_ins.values())))
+    if not searches:
         return ""
     verb = "is" if len(searches) == 1 else "are"
     return (
@@ -169,8 +174,6 @@ def _steps(way: Way | None) -> str:
     steps = []
     if way.get("has_value"):
         return f"{method} has the value"
-    if way.get("needs_whole_packets"):
-        steps.append(f"use batch: constant, since {method} needs whole packets")
     if not way["is_listed"]:
         steps.append(f"add method {method}")
     if "periods" in way:
@@ -208,8 +211,6 @@ def _of_theory(remark: Remark) -> str:
     match remark:
         case {"problem": problem}:
             return problem
-        case {"status": Status.NOT_COVERED}:
-            return "the method's formulas do not cover how these packets are made or lost"
         case {"growing": growing, "replications": replications}:
             return _of_growth(growing, replications)
         case {"status": Status.UNSTABLE}:
@@ -298,7 +299,7 @@ def _reach(periods: int) -> str:
 
 def ld_verdict(
     side: Side,
-    theta: float,
+    stability: Stability,
     reference: str,
     probability: float,
     ratio: float,
@@ -309,15 +310,15 @@ def ld_verdict(
 
     `cure` is the advice that leads to a reference, where there is none.
     """
-    if theta == 0:
+    if stability == Stability.UNSTABLE:
         return "The queue is unstable, so in the long run every packet is late."
-    if math.isnan(theta):
+    if stability == Stability.STABLE:
         return "LD has no value, since theory has no θ* for this system."
     if side == Side.UNCHECKED:
         return f"No reference is at hand as a check; {cure}."
     if probability == 0:
         return "LD is right: no packet is this late."
-    if theta == math.inf:
+    if stability == Stability.BOUNDED:
         return f"LD is optimistic here: it says 0, but {reference} gives {probability:.3g}."
     if side == Side.AGREES:
         within = ""

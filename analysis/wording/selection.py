@@ -1,6 +1,5 @@
 """Picks what to show out of a run's tables: a point, a method, a few delays."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from analysis.methods import METHODS, by_rank
 from analysis.results import Results
+from analysis.results.status import Status
 from sim import Policy
 
 _Item = TypeVar("_Item")
@@ -53,8 +53,8 @@ def featured_point(results: Results, point: int | None = None) -> int:
     distance = ((ranks - (ranks.max() + 1) / 2) / ranks.max()).pow(2).sum(axis=1)
     distance += (
         10 * table["theta"].isna()
-        + 1000 * (table["theta"] == 0)
-        + 100 * (table["theta"] == math.inf)
+        + 1000 * (table["status"] == Status.UNSTABLE)
+        + 100 * (table["status"] == Status.BOUNDED)
     )
     return int(distance.groupby(table["point"]).mean().idxmin())
 
@@ -97,16 +97,3 @@ def spread_over(items: Sequence[_Item], most: int) -> list[_Item]:
     """Up to `most` items, the first and the last among them."""
     indices = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[index] for index in indices]
-
-
-def with_common_load(results: Results) -> pd.DataFrame:
-    """The policies, with the traffic over the most that any of them carries on the same link.
-
-    A policy's own load jumps to and fro along a sweep, as the policy changes.
-    """
-    rows = results.policies
-    if "common_load" in rows:
-        return rows
-    links = [rows[key] for key in results.info["sweep"] if key.startswith("link")]
-    most = rows["mean_service"].groupby(links or rows["point"] * 0).transform("max")
-    return rows.assign(common_load=rows["mean_arrivals"] / most)

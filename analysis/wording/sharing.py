@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from analysis.results import Results
+from analysis.results.status import Status
 from analysis.wording import selection
 from analysis.wording.phrases import deadline, listed
 from analysis.wording.tables import percentage
@@ -34,7 +35,7 @@ def controllers_left_out(results: Results, ranked: pd.DataFrame) -> Iterator[str
     policies = results.policies
     for name in results.controllers:
         own = selection.rows_at(policies, policy=name)
-        stable = set(own[own["theta"] != 0]["point"])
+        stable = set(own[own["status"] != Status.UNSTABLE]["point"])
         if not stable:
             yield f"Under the controller {name} the backlog keeps growing, so it has no tail."
             continue

@@ -1,7 +1,6 @@
 """What the benchmarks share: the example system, timers and tables."""
 
 import compileall
-import json
 import os
 import platform
 import subprocess
@@ -12,7 +11,6 @@ from copy import copy
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from ruamel.yaml import YAML
 
@@ -78,11 +76,16 @@ def release(version: str) -> Path:
     return folder
 
 
-def printed_by(source: Path, code: str) -> Any:
-    """The JSON that some Python prints, with the dsaq in the folder `source`."""
+def python_with(source: Path, code: str) -> tuple[list[str], dict[str, str]]:
+    """The command and the environment that run some Python with the dsaq in the folder `source`."""
     paths = os.pathsep.join(map(str, [source, ROOT / "scripts" / "benchmarks"]))
-    command = [sys.executable, "-P", "-c", code]
-    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": paths}))
+    return [sys.executable, "-P", "-c", code], os.environ | {"PYTHONPATH": paths}
+
+
+def printed_by(source: Path, code: str) -> float:
+    """The number that it prints."""
+    command, environment = python_with(source, code)
+    return float(subprocess.check_output(command, env=environment))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

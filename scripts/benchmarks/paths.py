@@ -1,12 +1,15 @@
 """Each path through `fast`, on the `paper` example, beside the same path in the last release."""
 
-import json
-import math
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
+from subprocess import PIPE, Popen
 
+import numpy as np
 from measuring import (
     LINK,
     ROOT,
@@ -14,7 +17,7 @@ from measuring import (
     paper_arrivals,
     print_table,
     print_targets,
-    printed_by,
+    python_with,
     release,
 )
 
@@ -22,6 +25,7 @@ from analysis.optimize import optimal
 from sim import Scenario, fast
 
 LAST_RELEASE = "1.2.0"
+PROCESSES, ROUNDS = 5, 3
 TUNED = "the paper's model"
 _UNEQUAL = [0.4, 0.7] * 5
 PATHS = {
@@ -50,40 +54,58 @@ PATHS = {
 SHARES_OF_TUNED = {"`spread`": 0.06, "3 radios, `parallel`": 0.04}
 
 
-def seconds_a_period() -> dict[str, float]:
-    """Of each path, by the dsaq that this process has imported."""
-    policy, seconds = optimal(LINK, paper_arrivals()), {}
-    for name, (keys, timing) in PATHS.items():
+def serve() -> None:
+    """For each path named on standard input, print the seconds a period of a short run."""
+    if hasattr(os, "sched_setaffinity"):  # cores of a virtual machine can differ by half
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    policy = optimal(LINK, paper_arrivals())
+
+    @cache
+    def short_run(name: str) -> Scenario:
+        keys, timing = PATHS[name]
         link = LINK.with_keys(**keys)
         arrivals = paper_arrivals(1 / link.radios)
         trial = Scenario(link, policy, arrivals, periods=100_000, timing=timing)
-        periods = round(0.2 * trial.periods / best_time(partial(fast.simulate, trial), 2))
-        run = replace(trial, periods=max(periods, 500_000))
-        seconds[name] = best_time(partial(fast.simulate, run)) / run.periods
-    return seconds
+        periods = round(0.1 * trial.periods / best_time(partial(fast.simulate, trial), 2))
+        return replace(trial, periods=max(periods, trial.periods))
+
+    for line in sys.stdin:
+        run = short_run(line.strip())
+        print(best_time(partial(fast.simulate, run), 1) / run.periods, flush=True)
 
 
-def targets() -> Iterator[tuple[str, float, str, float]]:
-    """The two versions are timed in turns, so that a busy spell of the machine slows them alike."""
-    before, now = dict.fromkeys(PATHS, math.inf), dict.fromkeys(PATHS, math.inf)
-    for _ in range(3):
-        for source, best in ((release(LAST_RELEASE), before), (ROOT, now)):
-            timed = printed_by(source, "import paths; paths.print_seconds()")
-            best.update({name: min(best[name], timed[name]) for name in PATHS})
+@contextmanager
+def timer_of(source: Path) -> Iterator[Callable[[str], float]]:
+    """Times a path by the dsaq in that folder."""
+    command, environment = python_with(source, "import paths; paths.serve()")
+    with Popen(command, env=environment, stdin=PIPE, stdout=PIPE, text=True) as process:
+
+        def seconds(name: str) -> float:
+            print(name, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield seconds
+
+
+def targets(last_release: Path, names: list[str]) -> Iterator[tuple[str, float, str, float]]:
+    """Each ratio is the median over runs made one after the other, as a machine's speed drifts."""
+    rounds = []
+    for _ in range(PROCESSES):  # where its arrays happen to lie can slow one by a third
+        with timer_of(last_release) as before, timer_of(ROOT) as now:
+            for _ in range(ROUNDS):
+                rounds.append([(before(name), now(name), now(TUNED)) for name in names])
+    old, new, tuned = np.transpose(rounds)
+    gains, shares = np.median(old / new, axis=1), np.median(tuned / new, axis=1)
     print_table(
         ["path", "million periods a second", "share of the tuned queue's speed"],
-        ((name, f"{1e-6 / now[name]:.3g}", f"{now[TUNED] / now[name]:.2g}") for name in PATHS),
+        zip(names, (1e-6 / new.min(axis=1)).round(1), shares.round(3), strict=True),
     )
-    for name in PATHS:
+    for name, gain, share in zip(names, gains, shares, strict=True):
         least = 0.95 if name == TUNED else 0.9
-        yield f"{name}: speed over that of {LAST_RELEASE}", before[name] / now[name], "≥", least
-    for name, least in SHARES_OF_TUNED.items():
-        yield f"{name}: speed over that of the tuned queue", now[TUNED] / now[name], "≥", least
-
-
-def print_seconds() -> None:
-    json.dump(seconds_a_period(), sys.stdout)
+        yield f"{name}: speed over that of {LAST_RELEASE}", gain, "≥", least
+        if name in SHARES_OF_TUNED:
+            yield f"{name}: speed over that of the tuned queue", share, "≥", SHARES_OF_TUNED[name]
 
 
 if __name__ == "__main__":
-    print_targets(list(targets()))
+    print_targets(list(targets(release(LAST_RELEASE), list(PATHS))))

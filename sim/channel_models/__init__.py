@@ -1,20 +1,18 @@
 """The links that theory can do. Each model turns a link and a policy into a chain of states.
 
 A model is a module with two functions: `states(link)`, which is 0 where it does not apply, and
-`chain(link, policy)`, which gives the transition and the leaves in each state. States are numbered
+`chain(link, policy)`, which gives the `Chain`. States are numbered
 regime by regime. A new model is such a module, and a line in this table. Radios that take
 turns multiply any model's chain by a cycle.
 """
 
 from importlib import import_module
-from types import ModuleType
 
-from sim.channel_models.leaves import Leaves, work_of
+from sim.channel_models.leaves import Chain, work_of
 from sim.channel_models.turns import in_turns
 from sim.errors import OutOfReachError
 from sim.link import Link
 from sim.policy import Policy
-from sim.support.transition import Transition
 
 MAX_SERVICE_STATES = 4096
 
@@ -32,23 +30,14 @@ _MODELS = [
 ]
 
 
-def model_of(link: Link) -> ModuleType:
-    """Raises `OutOfReachError` for a link that can only be simulated."""
-    if beyond_theory(link):
-        raise only_simulated(link)
-    return next(model for model in _MODELS if model.states(link))
-
-
-def chain_of(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
-    """The service states that one of the link's radios meets, and the leaves in each."""
-    transition, leaves = model_of(link).chain(link, policy)
+def chain_of(link: Link, policy: Policy) -> Chain:
+    """What one of the link's radios meets. Raises `OutOfReachError` if no model has a chain."""
+    if reason := why_no_chain(link):
+        raise OutOfReachError(reason, "simulated_only", instead="fast")
+    chain = next(model for model in _MODELS if model.states(link)).chain(link, policy)
     if link.radios > 1:
-        return in_turns(transition, leaves, link.radios)
-    return transition, leaves
-
-
-def only_simulated(link: Link) -> OutOfReachError:
-    return OutOfReachError(beyond_theory(link), "simulated_only", instead="fast or simpy")
+        return in_turns(chain, link.radios)
+    return chain
 
 
 def service_states(link: Link) -> int:
@@ -56,8 +45,8 @@ def service_states(link: Link) -> int:
     return link.radios * next(filter(None, (model.states(link) for model in _MODELS)), 0)
 
 
-def beyond_theory(link: Link) -> str:
-    """Why the link can only be simulated, if so."""
+def why_no_chain(link: Link) -> str:
+    """Why no model has a chain for the link, if so."""
     if link.radios > 1 and link.access != "turns":
         return f"no theory covers several radios under {link.access} access"
     if link.radios > 1 and link.remembers_readings:

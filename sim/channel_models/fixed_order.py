@@ -4,7 +4,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from sim.channel_models.leaves import Leaves, leaves_of
+from sim.channel_models.leaves import Chain, leaves_of
 from sim.link import Link
 from sim.policy import Policy
 from sim.support.numeric import Ints
@@ -19,10 +19,9 @@ def states(link: Link) -> int:
     return 0
 
 
-def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
-    leaves = leaves_of(policy, bits_of(link.channels).astype(float), link.sensing)
-    logs = np.tile(leaves.log_probability, (link.spectrum.regimes, 1))
-    return _step(link), leaves._replace(log_probability=logs)
+def chain(link: Link, policy: Policy) -> Chain:
+    leaves, logs = leaves_of(policy, bits_of(link.channels).astype(float), link.sensing)
+    return Chain(_step(link), leaves, np.tile(logs, (link.spectrum.regimes, 1)))
 
 
 def bits_of(channels: int) -> Ints:

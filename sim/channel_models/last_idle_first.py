@@ -7,7 +7,7 @@ and so the next order. The chain therefore depends on the policy.
 import numpy as np
 
 from sim.channel_models import fixed_order
-from sim.channel_models.leaves import Leaves
+from sim.channel_models.leaves import Chain
 from sim.link import Link
 from sim.policy import Policy
 from sim.support.transition import Onto, Transition
@@ -22,9 +22,9 @@ def states(link: Link) -> int:
     return 0
 
 
-def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
-    step, leaves = fixed_order.chain(link, policy)
-    leaf = leaves.log_probability.argmax(axis=1)
+def chain(link: Link, policy: Policy) -> Chain:
+    step, leaves, logs = fixed_order.chain(link, policy)
+    leaf = logs.argmax(axis=1)
     sensed = leaves.sensed[leaf]
     idle = leaves.idle[leaf]
     channels = link.channels
@@ -32,4 +32,4 @@ def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
     found_idle = (2**idle - 1) << (channels - idle)
     not_sensed = bits % 2 ** (channels - sensed) << (sensed - idle)
     reorder = Onto(regime * 2**channels + found_idle + not_sensed, step.states)
-    return Transition(step.states, (reorder, *step.factors)), leaves
+    return Chain(Transition(step.states, (reorder, *step.factors)), leaves, logs)

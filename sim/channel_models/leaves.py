@@ -5,27 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.outcome import SensingOutcomes
 from sim.policy import Policy
 from sim.sensing import Sensing
 from sim.support.compiled import lean_kernel
 from sim.support.numeric import Floats, Ints
+from sim.support.transition import Transition
 
 
-class Leaves(NamedTuple):
-    """At leaf n, `sensed[n]` channels were sensed and `idle[n]` read idle.
+class Chain(NamedTuple):
+    """A chain of service states. `log_given[x, n]` is the log-probability of leaf n in state x."""
 
-    `usable[n]` of those were idle. `log_probability[x, n]` is its chance in state x, and may be −∞.
+    transition: Transition
+    leaves: SensingOutcomes
+    log_given: Floats
+
+
+def leaves_of(policy: Policy, p_idle: Floats, sensing: Sensing) -> tuple[SensingOutcomes, Floats]:
+    """The `possible_leaves`, and `[x, n]`, the log-probability of leaf n in state x; it may be −∞.
+
+    The channels are sensed in order, and in state x they are idle independently with `p_idle[x]`.
     """
-
-    sensed: Ints
-    idle: Ints
-    usable: Ints
-    log_probability: Floats
-
-
-def leaves_of(policy: Policy, p_idle: Floats, sensing: Sensing) -> Leaves:
-    """For channels sensed in order, which in state x are idle independently with `p_idle[x]`."""
-    sensed, idle, usable = possible_leaves(policy, sensing)
+    leaves = possible_leaves(policy, sensing)
+    sensed, idle, usable = leaves.sensed, leaves.idle, leaves.usable
     first = np.flatnonzero(usable == idle)
     # A channel reads idle rightly, or by a missed detection.
     rightly = p_idle * (1 - sensing.false_alarm)
@@ -36,11 +38,14 @@ def leaves_of(policy: Policy, p_idle: Floats, sensing: Sensing) -> Leaves:
         most_wrong = policy.channels
     here = np.empty((policy.channels + 2, most_wrong + 2))
     _forward_pass(policy.channels, rightly, wrongly, sensed[first], idle[first], first, here, logs)
-    return Leaves(sensed, idle, usable, logs)
+    return leaves, logs
 
 
-def possible_leaves(policy: Policy, sensing: Sensing) -> tuple[Ints, Ints, Ints]:
-    """In the order of `sensed`, then `idle`, then the channels that were wrongly read idle."""
+def possible_leaves(policy: Policy, sensing: Sensing) -> SensingOutcomes:
+    """In the order of `sensed`, then `idle`, then the channels that were wrongly read idle.
+
+    Their rates are in units of the regime's own, `Link.parts_per_slot`.
+    """
     goes_on = policy.reachable[-1] & ~policy.matrix[-1]
     at_end = np.flatnonzero(np.append(goes_on, False) | np.append(False, goes_on))
     sensed, idle = np.nonzero(policy.reachable & policy.matrix)
@@ -49,7 +54,7 @@ def possible_leaves(policy: Policy, sensing: Sensing) -> tuple[Ints, Ints, Ints]
     kinds = idle + 1 if sensing.missed_detection else np.ones_like(idle)
     wrong = np.arange(kinds.sum()) - np.repeat(np.cumsum(kinds) - kinds, kinds)
     sensed, idle = (np.repeat(counts, kinds).astype(np.int64) for counts in (sensed, idle))
-    return sensed, idle, idle - wrong
+    return SensingOutcomes(sensed, rate=idle - wrong, idle=idle, usable=idle - wrong)
 
 
 def work_of(channels: int, sensing: Sensing) -> float:

@@ -1,6 +1,6 @@
 """Channels that are drawn afresh each period. The state is the regime."""
 
-from sim.channel_models.leaves import Leaves, leaves_of
+from sim.channel_models.leaves import Chain, leaves_of
 from sim.link import Link
 from sim.policy import Policy
 from sim.support.transition import Along, Transition
@@ -14,7 +14,7 @@ def states(link: Link) -> int:
     return 0
 
 
-def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
+def chain(link: Link, policy: Policy) -> Chain:
     spectrum = link.spectrum
     transition = Transition(spectrum.regimes, (Along(spectrum.transition[None]),))
-    return transition, leaves_of(policy, spectrum.p_idle, link.sensing)
+    return Chain(transition, *leaves_of(policy, spectrum.p_idle, link.sensing))

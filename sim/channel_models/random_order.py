@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import logsumexp, xlog1py, xlogy
 
-from sim.channel_models.leaves import Leaves, leaves_of, possible_leaves
+from sim.channel_models.leaves import Chain, leaves_of, possible_leaves
 from sim.link import Link
 from sim.policy import Policy
 from sim.sensing import Sensing
@@ -23,17 +23,16 @@ def states(link: Link) -> int:
     return 0
 
 
-def chain(link: Link, policy: Policy) -> tuple[Transition, Leaves]:
-    sensed, idle, usable = possible_leaves(policy, link.sensing)
+def chain(link: Link, policy: Policy) -> Chain:
     # At p_idle = 1/2 all paths to a leaf are as likely, so its chance counts them.
-    nodes = leaves_of(policy, np.full((1, link.channels), 0.5), Sensing())
-    log_paths = nodes.log_probability[0] + nodes.sensed * math.log(2)
+    nodes, at_half = leaves_of(policy, np.full((1, link.channels), 0.5), Sensing())
+    log_paths = at_half[0] + nodes.sensed * math.log(2)
     columns = [
         paths + _log_path(link, k, s)
         for k, s, paths in zip(nodes.sensed, nodes.idle, log_paths, strict=True)
     ]
     logs = np.tile(np.hstack(columns), (link.spectrum.regimes, 1))
-    return _step(link), Leaves(sensed, idle, usable, logs)
+    return Chain(_step(link), possible_leaves(policy, link.sensing), logs)
 
 
 def _log_path(link: Link, sensed: int, idle: int) -> Floats:

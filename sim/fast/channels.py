@@ -1,4 +1,4 @@
-"""Any link, simulated channel by channel in compiled blocks: where sensing stops in each period.
+"""Any link, drawn channel by channel in compiled blocks, and what one radio alone finds on it.
 
 Regimes, errors and orders take one uniform number from their streams wherever the SimPy model
 does, so from the same channel states and seed the two engines agree.
@@ -6,68 +6,53 @@ does, so from the same channel states and seed the two engines agree.
 
 import sys
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from sim.link import Link, capacity
+from sim.fast.step import Air, Rules, Scratch, empty_state, sense_periods
+from sim.link import Link
+from sim.outcome import SensingOutcomes
 from sim.policy import Policy
-from sim.sensing import Sensing
 from sim.support.compiled import kernel
 from sim.support.numeric import Bools, Floats, Ints
 
+Streams = Callable[..., Generator]
+"""As `Scenario.stream`."""
+
 _READINGS_PER_BLOCK = 1 << 16
-_NO_PICKS = np.empty((0, 0))
+_UNUSED: Floats = np.empty((0, 0, 0))
 
 
-class Stops(NamedTuple):
-    """Places where sensing stops, as in `ServiceLaw`."""
-
-    sensed: Ints
-    idle: Ints
-    usable: Ints
-    rate: Ints
-
-    def capacity(self, link: Link) -> Ints:
-        """In parts of a packet."""
-        return capacity(self.rate, self.sensed, link.slots)
-
-
-def stops_of_periods(
+def sensed_blocks(
     link: Link,
     policy: Policy,
-    stream: Callable[[str], Generator],
+    stream: Streams,
     periods: int,
     channel_states: Bools | None = None,
     readings: Bools | None = None,
-) -> Iterator[Stops]:
-    """Of one radio alone."""
-    errors, shuffles = stream("errors"), stream("order")
-    order = np.arange(link.channels)
-    reorders = link.order == "last_idle_first"
-    blocks = channel_blocks(link, stream, channel_states, readings, periods)
-    for regimes, is_idle, reads_idle in blocks:
-        if readings is None and not link.sensing.is_perfect:
-            reads_idle = readings_of(link.sensing, is_idle, errors.random(is_idle.shape))
-        picks = _NO_PICKS
-        if link.order == "random":
-            picks = shuffles.random(is_idle.shape)
-        sensed, idle, usable = _sense(policy.matrix, is_idle, reads_idle, order, picks, reorders)
-        yield Stops(sensed, idle, usable, link.rate(usable, regimes))
+) -> Iterator[SensingOutcomes]:
+    """The outcome of each period, for one radio alone."""
+    link = link.alone if link.can_collide else link
+    rules, scratch = Rules.of(link, policy), Scratch.of(link)
+    radio = empty_state(link, rules)[0]
+    for air in air_blocks(link, stream, periods, channel_states, readings):
+        outcomes = SensingOutcomes.empty(len(air.regime))
+        sense_periods(rules, radio, air, scratch, outcomes)
+        yield outcomes
 
 
-def channel_blocks(
+def air_blocks(
     link: Link,
-    stream: Callable[[str], Generator],
-    channel_states: Bools | None,
-    readings: Bools | None,
+    stream: Streams,
     periods: int = sys.maxsize,
-) -> Iterator[tuple[Ints, Bools, Bools]]:
-    """Each period's regime, whether each channel is idle, and the given `readings` or else that.
-
-    Given channel states and readings start again when they run out.
-    """
+    channel_states: Bools | None = None,
+    readings: Bools | None = None,
+) -> Iterator[Air]:
+    """Given channel states and readings start again when they run out."""
+    sensing_at_once = range(link.radios if link.can_collide else 1)
+    errors = [stream("errors", radio) for radio in sensing_at_once]
+    shuffles = [stream("order", radio) for radio in sensing_at_once]
     size = max(_READINGS_PER_BLOCK // link.channels, 1)
     channels = stream("channels")
     chance = link.chance_of_idle()
@@ -83,15 +68,34 @@ def channel_blocks(
                 last = channels.random(link.channels) < link.spectrum.p_idle[regimes[0]]
             words = channels.bit_generator.random_raw(len(regimes) * link.channels // 4 + 1)
             is_idle = _evolve(chance, regimes, np.asarray(words).view(np.uint16), channels, last)
-        if readings is None:
-            yield regimes, is_idle, is_idle
-        else:
-            yield regimes, is_idle, readings.take(rows % len(readings), axis=0)
+        air = air_of(link, regimes, is_idle, errors, shuffles)
+        if readings is not None:
+            given = readings.take(rows % len(readings), axis=0)
+            air = air._replace(reads_idle=given[None].view(np.int8))
+        yield air
 
 
-def readings_of(sensing: Sensing, is_idle: Bools, luck: Floats) -> Bools:
-    """Whether each channel would read idle, from a uniform number for each reading."""
-    return np.where(is_idle, luck >= sensing.false_alarm, luck < sensing.missed_detection)
+def air_of(
+    link: Link, regimes: Ints, is_idle: Bools, errors: list[Generator], shuffles: list[Generator]
+) -> Air:
+    """Those channels, as radios with these streams of errors and of orders would sense them."""
+    reads_idle, misses, picks = is_idle[None], _UNUSED.astype(bool), _UNUSED
+    if not link.sensing.is_perfect:
+        luck = _uniforms(errors, is_idle.shape)
+        misses = luck < link.sensing.missed_detection
+        reads_idle = np.where(is_idle, luck >= link.sensing.false_alarm, misses)
+    if link.order == "random":
+        picks = _uniforms(shuffles, is_idle.shape)
+    return Air(
+        regimes, is_idle.view(np.int8), reads_idle.view(np.int8), misses.view(np.int8), picks
+    )
+
+
+def _uniforms(streams: list[Generator], shape: tuple[int, ...]) -> Floats:
+    uniforms = np.empty((len(streams), *shape))
+    for rng, own in zip(streams, uniforms, strict=True):
+        rng.random(out=own)
+    return uniforms
 
 
 def _regime_blocks(link: Link, rng: Generator, size: int) -> Iterator[Ints]:
@@ -138,35 +142,3 @@ def _evolve(chance: Floats, regimes: Ints, bits: np.ndarray, rng: Generator, las
             is_idle[t, n] = state
         last[n] = state
     return is_idle
-
-
-@kernel
-def _sense(
-    stops: Bools, is_idle: Bools, reads_idle: Bools, order: Ints, picks: Floats, reorders: bool
-) -> tuple[Ints, Ints, Ints]:
-    """Unsigned counters spare numba's test for a negative index."""
-    found = np.empty((3, len(is_idle)), dtype=np.int64)
-    channels = np.uint64(len(order))
-    one = np.uint64(1)
-    busy = np.empty_like(order)
-    for t in range(len(is_idle)):
-        k = s = usable = np.uint64(0)
-        while k < channels and not stops[k, s]:
-            if len(picks):
-                other = k + np.uint64(picks[t, k] * (channels - k))
-                order[k], order[other] = order[other], order[k]
-            channel = np.uint64(order[k])
-            if reorders:  # written to both groups, and kept by the one whose count then grows
-                order[s] = busy[k - s] = channel
-            s += np.uint64(reads_idle[t, channel])
-            usable += np.uint64(reads_idle[t, channel] & is_idle[t, channel])
-            k += one
-        if reorders and s < k:
-            for n in range(channels - k):
-                order[s + np.uint64(n)] = order[k + np.uint64(n)]
-            for n in range(k - s):
-                order[channels - k + s + np.uint64(n)] = busy[n]
-        found[0, t] = k
-        found[1, t] = s
-        found[2, t] = usable
-    return found[0], found[1], found[2]

@@ -46,12 +46,13 @@ def simulate(scenario: Scenario, recorder: Recorder | None = None) -> DelayLog:
     0.02
     """
     link = scenario.link
-    feed = Feed(scenario)
+    is_tuned = scenario.counts_places and link.parts == link.radios == 1 and not recorder
+    feed = Feed(scenario, can_sense=not is_tuned)
     queue: Any
-    if recorder or link.parts > 1 or link.radios > 1 or not scenario.counts_places:
-        queue = GeneralQueue(scenario, recorder)
-    else:
+    if is_tuned:
         queue = Queue(link, scenario.warmup, feed.table)
+    else:
+        queue = GeneralQueue(scenario, recorder)
     for end in (scenario.warmup, scenario.arrival_periods):
         while queue.period < end:
             step("Periods simulated", queue.period, scenario.arrival_periods)

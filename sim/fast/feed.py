@@ -1,37 +1,43 @@
 """Endless blocks of arrivals and of service for a scenario, as the queues take them."""
 
+import sys
 from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
 from sim.arrivals import Arrivals
-from sim.channel_models import beyond_theory, service_states
-from sim.fast.channels import Stops, channel_blocks, readings_of
+from sim.channel_models import service_states, why_no_chain
+from sim.fast.channels import air_blocks
 from sim.fast.sampling import BLOCK, Block, arrival_blocks, leaf_blocks
 from sim.fast.step import Air
+from sim.link import Link
 from sim.on_off import OnOff
+from sim.outcome import SensingOutcomes
+from sim.policy import Policy
 from sim.scenario import Scenario
-from sim.service import service_law
+from sim.service import ServiceLaw, service_law
 
-_Service = Iterator[tuple[Stops | Air, Block]]
-"""Blocks of periods, each as an index into some stops or some air."""
+_Service = Iterator[tuple[SensingOutcomes | Air, Block]]
+"""Blocks of periods, each as an index into some outcomes or some air."""
 
 _MOST_STATES_TO_TABULATE = 64
 """Past this, the tables of a chain leave the processor's cache."""
-_NONE = np.empty((0, 0, 0))
 
 
 class Feed:
-    """Hands out the periods in order. `table` holds the stops, if they never change."""
+    """Hands out the periods in order. `table` holds the outcomes, if they never change.
 
-    def __init__(self, scenario: Scenario) -> None:
+    Only a queue that `can_sense` is handed air.
+    """
+
+    def __init__(self, scenario: Scenario, can_sense: bool = True) -> None:
         self._arrival_blocks = _arrivals(scenario)
-        self.table, self._service_blocks = _service(scenario)
+        self.table, self._service_blocks = _service(scenario, can_sense)
         self._arrivals = next(self._arrival_blocks)
         self._service, self._leaves = next(self._service_blocks)
 
-    def take(self, most: int) -> tuple[Block, Stops | Air, Block]:
+    def take(self, most: int) -> tuple[Block, SensingOutcomes | Air, Block]:
         """The arrivals of at most so many periods, and their service."""
         if not len(self._arrivals):
             self._arrivals = next(self._arrival_blocks)
@@ -40,7 +46,7 @@ class Feed:
         self._arrivals = self._arrivals[len(leaves) :]
         return arrivals, service, leaves
 
-    def service_alone(self, most: int | None = None) -> tuple[Stops | Air, Block]:
+    def service_alone(self, most: int | None = None) -> tuple[SensingOutcomes | Air, Block]:
         """The service of the next periods: by default, of all that are drawn already."""
         if not len(self._leaves):
             self._service, self._leaves = next(self._service_blocks)
@@ -57,23 +63,25 @@ def _arrivals(scenario: Scenario) -> Iterator[Block]:
     return (np.stack(blocks, axis=1) for blocks in zip(*sources, strict=False))
 
 
-def _service(scenario: Scenario) -> tuple[Stops | None, _Service]:
-    """The stops, if they never change, and the blocks.
+def _service(scenario: Scenario, can_sense: bool) -> tuple[SensingOutcomes | None, _Service]:
+    """The outcomes, if they never change, and the blocks."""
+    link, given = scenario.link, (scenario.channel_states, scenario.readings)
+    if scenario.channel_states is None and (law := tabulated_law(link, scenario.matrix_policy)):
+        blocks = leaf_blocks(law, scenario.stream("channels"))
+        return law.outcomes, ((law.outcomes, leaves) for leaves in blocks)
+    if can_sense:
+        airs = air_blocks(link, scenario.stream, sys.maxsize, *given)
+        return None, ((air, _indices(air.regime)) for air in airs)
+    return None, ((outcomes, _indices(outcomes.rate)) for outcomes in scenario.sensed_periods())
 
-    Where the link is a small chain, a period's leaf is drawn at once, not channel by channel.
-    """
-    link = scenario.link
-    alone = link.alone
-    is_small = not beyond_theory(alone) and service_states(alone) <= _MOST_STATES_TO_TABULATE
-    is_tabulated = is_small and scenario.channel_states is None
-    has_own_orders = link.order != "fixed" and (not is_tabulated or link.remembers_readings)
-    if link.can_collide or (link.radios > 1 and has_own_orders):
-        return None, ((air, _indices(air.rate)) for air in _air(scenario))
-    if is_tabulated:
-        law = service_law(alone, scenario.matrix_policy)
-        table = Stops(law.sensed, law.idle, law.usable, law.rate)
-        return table, ((table, leaves) for leaves in leaf_blocks(law, scenario.stream("channels")))
-    return None, ((stops, _indices(stops.rate)) for stops in scenario.sensed_periods())
+
+def tabulated_law(link: Link, policy: Policy) -> ServiceLaw | None:
+    """The law of whoever senses, if it is a small chain. A period's leaf is then drawn at once."""
+    if link.can_collide or (link.radios > 1 and link.remembers_readings):
+        return None
+    if why_no_chain(link.alone) or service_states(link.alone) > _MOST_STATES_TO_TABULATE:
+        return None
+    return service_law(link.alone, policy)
 
 
 def _arrivals_of(scenario: Scenario, radio: int) -> Iterator[Block]:
@@ -83,23 +91,6 @@ def _arrivals_of(scenario: Scenario, radio: int) -> Iterator[Block]:
     if isinstance(source, Arrivals):
         return arrival_blocks(source, rng)
     return (source[start : start + BLOCK].astype(np.int32) for start in count(step=BLOCK))
-
-
-def _air(scenario: Scenario) -> Iterator[Air]:
-    link = scenario.link
-    sensing_at_once = range(link.radios if link.can_collide else 1)
-    errors = [scenario.stream("errors", radio) for radio in sensing_at_once]
-    shuffles = [scenario.stream("order", radio) for radio in sensing_at_once]
-    given = scenario.channel_states, scenario.readings
-    for regimes, is_idle, readings in channel_blocks(link, scenario.stream, *given):
-        reads_idle, misses, picks = readings[None], _NONE.astype(bool), _NONE
-        if scenario.readings is None and not link.sensing.is_perfect:
-            luck = np.stack([rng.random(is_idle.shape) for rng in errors])
-            reads_idle = readings_of(link.sensing, is_idle, luck)
-            misses = luck < link.sensing.missed_detection
-        if link.order == "random":
-            picks = np.stack([rng.random(is_idle.shape) for rng in shuffles])
-        yield Air(link.parts_per_slot[regimes], is_idle, reads_idle, misses, picks)
 
 
 def _indices(column: np.ndarray) -> Block:

@@ -6,14 +6,13 @@ histogram: four updates to the histogram's differences (`steps`), however long t
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from sim.delays import DelayLog
-from sim.fast.channels import Stops
 from sim.fast.sampling import BLOCK, Block
 from sim.link import Link
+from sim.outcome import SensingOutcomes
 from sim.places import PlaceCounter
 from sim.support.compiled import lean_kernel
 from sim.support.numeric import Ints
@@ -22,25 +21,18 @@ _MOST_TALLIES = 1 << 17
 _MOST_TALLIED_BACKLOGS = 256
 
 
-class _Leaves(NamedTuple):
-    sensed: Ints
-    rate: Ints
-    capacity: Ints
-
-
 class Queue:
-    """The buffer and its delay histogram. A period's service is an index into some stops.
+    """The buffer and its delay histogram. A period's service is an index into some outcomes.
 
-    `table` holds the stops if they are always the same.
+    `table` holds the outcomes if they are always the same.
     """
 
-    def __init__(self, link: Link, measured_from: int, table: Stops | None) -> None:
+    def __init__(self, link: Link, measured_from: int, table: SensingOutcomes | None) -> None:
         self.period = 0
         self.backlog = 0
-        self._link = link
         self._slots = link.slots
         self._measured_from = measured_from
-        self._table = table and self._leaves(table)
+        self._table = table and self._columns(table)
         self._steps = np.zeros(link.slots + 3, dtype=np.int64)
         # What a batch adds in its own period follows from the backlog, its size and the leaf. Where
         # those are few, each case is only tallied, and turned into delays once.
@@ -51,18 +43,18 @@ class Queue:
         self._untallied = np.ones((4, 0), dtype=np.int64)
         self._places = PlaceCounter()
 
-    def advance(self, arrivals: Block, stops: Stops, leaves: Block) -> None:
+    def advance(self, arrivals: Block, outcomes: SensingOutcomes, leaves: Block) -> None:
         """Run some periods, which lie either all in the warm-up or all after it."""
         self._make_room(len(arrivals))
-        table = self._table or self._leaves(stops)
+        table = self._table or self._columns(outcomes)
         waiting = (self._born, self._left)
         is_measured = self.period >= self._measured_from
         if is_measured and self._table and not self._tally.shape[1]:
-            shape = int(arrivals.max()) + 1, len(table.rate)
+            shape = int(arrivals.max()) + 1, len(outcomes.rate)
             backlogs = min(_MOST_TALLIES // math.prod(shape), _MOST_TALLIED_BACKLOGS)
             self._tally = np.zeros((backlogs, *shape), dtype=np.int64)
         self.backlog, self._tail, untallied = _serve_new_batches(
-            table.capacity, self._tally.ravel(), *self._tally.shape[:2], self._untallied, *waiting,
+            table[-1], self._tally.ravel(), *self._tally.shape[:2], self._untallied, *waiting,
             arrivals, leaves, self.period, self.backlog, self._tail,
         )  # fmt: skip
         if is_measured and untallied:
@@ -77,12 +69,12 @@ class Queue:
                 self._steps = np.pad(self._steps, (0, needed))
         self.period += len(arrivals)
 
-    def drain(self, stops: Stops, leaves: Block) -> bool:
+    def drain(self, outcomes: SensingOutcomes, leaves: Block) -> bool:
         """Go on without arrivals through those periods, or until the last packet has gone."""
         while self.backlog and len(leaves):
-            room = stops.capacity(self._link)[leaves[: self.backlog]].cumsum()
+            room = outcomes.capacity(self._slots)[leaves[: self.backlog]].cumsum()
             size = min(int(np.searchsorted(room, self.backlog)) + 1, len(room))
-            self.advance(np.zeros_like(leaves[:size]), stops, leaves[:size])
+            self.advance(np.zeros_like(leaves[:size]), outcomes, leaves[:size])
             leaves = leaves[size:]
         return not self.backlog
 
@@ -94,13 +86,19 @@ class Queue:
         return DelayLog(np.cumsum(self._steps), self._slots, self._places.beyond())
 
     def _add(
-        self, table: _Leaves, backlogs: Ints, batches: Ints, leaves: Ints, times: Ints
+        self,
+        table: tuple[Ints, Ints, Ints],
+        backlogs: Ints,
+        batches: Ints,
+        leaves: Ints,
+        times: Ints,
     ) -> None:
         _add_own_periods(*table, self._steps, backlogs, batches, leaves, times)
         self._places.add(backlogs, batches, times)
 
-    def _leaves(self, stops: Stops) -> _Leaves:
-        return _Leaves(stops.sensed, np.maximum(stops.rate, 1), stops.capacity(self._link))
+    def _columns(self, outcomes: SensingOutcomes) -> tuple[Ints, Ints, Ints]:
+        """As the kernels take them: the slots sensed, a rate to divide by, and the capacity."""
+        return outcomes.sensed, np.maximum(outcomes.rate, 1), outcomes.capacity(self._slots)
 
     def _make_room(self, batches: int) -> None:
         if self._untallied.shape[1] < batches:

@@ -6,7 +6,7 @@ further uniform number and a search, so the law is exact and a 64-bit word serve
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import SFC64, Generator
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sim.arrivals import Arrivals
 from sim.service import ServiceLaw
-from sim.support.compiled import lean_kernel
+from sim.support.compiled import inlined_kernel, lean_kernel
 from sim.support.numeric import Floats, Ints
 from sim.traffic.batches import CARRY_UNIT, Fluid
 
@@ -28,6 +28,7 @@ _STRADDLES = -1
 _FEW_STATES = 15
 
 _Words = NDArray[np.uint64]
+_Sfc64 = tuple[Any, Any, Any, Any]
 
 
 class _Laws(NamedTuple):
@@ -77,6 +78,22 @@ def leaf_blocks(service: ServiceLaw, rng: Generator) -> Iterator[Block]:
             )
         _draw(*leaves, stream.buckets(), *stream.source, states, drawn)
         yield drawn
+
+
+class Instants:
+    """Draws the slot in which each packet is made, from a generator of the kind SFC64."""
+
+    def __init__(self, rng: Generator, timing: str | None, slots: int) -> None:
+        self._stream = _Stream(rng)
+        self._slots = 1 if timing == "start" else slots
+
+    def made(self, batches: Block) -> Block:
+        """The packets of each batch by slot, on a further axis. With `start` that has one slot."""
+        if self._slots == 1:
+            return batches.reshape(*batches.shape, 1)
+        made = np.zeros((*batches.shape, self._slots), dtype=np.int32)
+        _scatter(self._stream.source[0], batches.ravel(), made.reshape(-1, self._slots))
+        return made
 
 
 def _steps(transition: Floats) -> tuple[Ints, np.ndarray, Ints, Floats, Block]:
@@ -135,24 +152,27 @@ class _Stream:
         return self._words.view(np.uint16)
 
 
+@inlined_kernel
+def _next_word(generator: _Sfc64) -> tuple[np.uint64, _Sfc64]:
+    a, b, c, counter = generator
+    word = a + b + counter
+    turned = (c << np.uint64(24)) | (c >> np.uint64(40))
+    following = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + word
+    return word, (*following, counter + np.uint64(1))
+
+
+@inlined_kernel
+def _as_uniform(word: np.uint64) -> float:
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
 @lean_kernel
 def _fill(stream: _Words, words: _Words) -> None:
     """Fill `words` from SFC64, whose state is the first four entries of `stream`."""
-    a = stream[0]
-    b = stream[1]
-    c = stream[2]
-    counter = stream[3]
+    generator = stream[0], stream[1], stream[2], stream[3]
     for n in range(len(words)):
-        words[n] = word = a + b + counter
-        turned = (c << np.uint64(24)) | (c >> np.uint64(40))
-        a = b ^ (b >> np.uint64(11))
-        b = c + (c << np.uint64(3))
-        c = turned + word
-        counter += np.uint64(1)
-    stream[0] = a
-    stream[1] = b
-    stream[2] = c
-    stream[3] = counter
+        words[n], generator = _next_word(generator)
+    stream[0], stream[1], stream[2], stream[3] = generator
 
 
 @lean_kernel
@@ -160,7 +180,7 @@ def _uniform(stream: _Words, rng: Generator | None) -> float:
     if rng is not None:
         return rng.random()
     _fill(stream, stream[4:])
-    return (stream[4] >> np.uint64(11)) / 2.0**53
+    return _as_uniform(stream[4])
 
 
 @lean_kernel
@@ -231,6 +251,16 @@ def _draw(
             uniform = (bucket + _uniform(stream, rng)) / _BUCKETS
             value = outcome[_search(cumulative, start[law], start[law + 1], uniform)]
         drawn[t] = value
+
+
+@lean_kernel
+def _scatter(stream: _Words, batches: Block, made: Block) -> None:
+    generator = stream[0], stream[1], stream[2], stream[3]
+    for t in range(len(batches)):
+        for _ in range(batches[t]):
+            word, generator = _next_word(generator)
+            made[t, np.uint64(np.int64(_as_uniform(word) * made.shape[1]))] += 1
+    stream[0], stream[1], stream[2], stream[3] = generator
 
 
 @lean_kernel

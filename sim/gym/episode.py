@@ -27,7 +27,7 @@ class Episode:
         self.tally = Tally(scenario, deadline)
         for buffer in self._buffers:
             buffer.logbook = self.tally
-        self._band = Band(self._env, scenario, self._buffers, lambda scenario, radio: self)
+        self._band = Band(self._env, scenario, self._buffers, [self] * len(self._buffers))
         self.late = 0
         self.is_over = False
         self.view: View
@@ -36,7 +36,7 @@ class Episode:
         self._answers = array("h")
         self._run_to_question()
 
-    def choose(self, view: View, picks: list[float]) -> simpy.Event:
+    def choose(self, view: View) -> simpy.Event:
         self.view = view
         self._question = simpy.Event(self._env)
         return self._question

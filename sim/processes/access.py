@@ -21,17 +21,12 @@ class Access:
 
     def __init__(self, band: "Band") -> None:
         self.band = band
-        self._shuffles = band.scenario.stream("order")
         self.collided = 0
         """The slots of idle channels that carried nothing because radios collided on them."""
 
     def admit(self, period: int) -> Collection[int]:
         """The radios that sense and send in this period."""
         raise NotImplementedError
-
-    def picks(self, radio: "Radio") -> list[float]:
-        """The uniform numbers that shuffle its channels in this period."""
-        return self._shuffles.random(self.band.link.channels).tolist()
 
     def sense(self, radio: "Radio", channel: int) -> ProcessGenerator:
         """Takes a slot, and returns whether the channel read idle."""
@@ -40,14 +35,9 @@ class Access:
         return reads_idle
 
     def send(self, radio: "Radio", channels: list[int], slots: int) -> ProcessGenerator:
-        """On `channels`, for the `slots` that are left of the period."""
-        band = self.band
-        rate = band.rate * sum(band.is_idle[channel] for channel in channels)
-        while slots:
-            at_once = 1 if band.scenario.timing == "spread" else slots
-            radio.buffer.send(rate, int(band.env.now), at_once)
-            yield band.env.timeout(at_once)
-            slots -= at_once
+        """On these idle `channels`, for the `slots` that are left of the period."""
+        rate = sum(self.band.rates[channel] for channel in channels)
+        return radio.buffer.transmit(self.band.env, rate, slots)
 
 
 class Turns(Access):
@@ -76,7 +66,6 @@ class Parallel(Access):
     def __init__(self, band: "Band") -> None:
         super().__init__(band)
         radios = range(band.link.radios)
-        self._own_shuffles = [band.scenario.stream("order", radio) for radio in radios]
         self._errors = [band.scenario.stream("errors", radio) for radio in radios]
         self._luck: list[list[float]] = []
         self._senders: defaultdict[int, dict[int, int]] = defaultdict(dict)
@@ -86,9 +75,6 @@ class Parallel(Access):
         self._luck = [rng.random(self.band.link.channels).tolist() for rng in self._errors]
         self._senders.clear()
         return range(self.band.link.radios)
-
-    def picks(self, radio: "Radio") -> list[float]:
-        return self._own_shuffles[radio.number].random(self.band.link.channels).tolist()
 
     def sense(self, radio: "Radio", channel: int) -> ProcessGenerator:
         band = self.band
@@ -103,23 +89,21 @@ class Parallel(Access):
     def send(self, radio: "Radio", channels: list[int], slots: int) -> ProcessGenerator:
         band, buffer, wait = self.band, radio.buffer, self.band.env.timeout
         start = int(band.env.now)
-        idle = [channel for channel in channels if band.is_idle[channel]]
         for now in range(start, start + slots):
             buffer.drop_old(now)
-            if not (idle and buffer.packets):
-                if idle and band.scenario.timing == "spread":  # packets may yet join
+            if not (channels and buffer.packets):
+                if channels and band.scenario.timing == "spread":  # packets may yet join
                     yield wait(1)
                     continue
                 yield wait(start + slots - now)
                 return
             senders = self._senders[now]
-            for channel in idle:
+            for channel in channels:
                 senders[channel] = senders.get(channel, 0) + 1
                 if senders[channel] == 2 and band.is_measuring:  # once, by the second to send
                     self.collided += 1
             yield wait(_INTO_THE_SLOT)
-            clear = [senders[channel] for channel in idle].count(1)
-            buffer.send(clear * band.rate, now, 1)
+            buffer.send(sum(band.rates[each] for each in channels if senders[each] == 1), now, 1)
             yield wait(1 - _INTO_THE_SLOT)
 
 

@@ -4,7 +4,7 @@ The band is a process that steps the channels and admits radios, once a period. 
 process too. `access` holds the ways in which they share, and `rules` what decides for them.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import count
@@ -18,7 +18,7 @@ from sim.delays import DelayLog
 from sim.processes import sources
 from sim.processes.access import WAYS_OF_ACCESS, Turns
 from sim.processes.buffer import Buffer
-from sim.processes.rules import Rule, rule_of
+from sim.processes.rules import Rule, rules_of
 from sim.scenario import Scenario
 
 
@@ -34,20 +34,19 @@ class Band:
         env: simpy.Environment,
         scenario: Scenario,
         buffers: list[Buffer],
-        make_rule: Callable[[Scenario, int], Rule] = rule_of,
+        rules: Sequence[Rule] = (),
     ) -> None:
         self.env = env
         self.scenario = scenario
         self.link = scenario.link
-        self.radios = [
-            Radio(self, number, buffer, make_rule(scenario, number))
-            for number, buffer in enumerate(buffers)
-        ]
+        rules = rules or rules_of(scenario)
+        self.radios = [Radio(self, n, buffer, rules[n]) for n, buffer in enumerate(buffers)]
         way = WAYS_OF_ACCESS[self.link.access] if self.link.radios > 1 else Turns
         self.access = way(self)
 
-        # The present period. `rate` is the parts of a packet that a channel carries in a slot.
-        self.period = self.rate = 0
+        # The present period. `rates` are the parts of a packet that each channel carries in a slot.
+        self.period = 0
+        self.rates: list[int] = []
         self.is_idle: list[bool] = []
         self.reads_idle: list[bool] = []
         self.admitted: Collection[int] = ()
@@ -73,13 +72,12 @@ class Band:
     def _step_periods(self) -> ProcessGenerator:
         scenario = self.scenario
         spectrum = sources.spectrum(scenario)
-        rates = self.link.parts_per_slot.tolist()
         for period in count():
             if period >= scenario.arrival_periods and self._has_drained(period):
                 self.is_open = False
                 return
-            regime, self.is_idle, self.reads_idle = next(spectrum)
-            self.period, self.rate = period, rates[regime]
+            self.rates, self.is_idle, self.reads_idle = next(spectrum)
+            self.period = period
             self.is_measuring = scenario.warmup <= period < scenario.arrival_periods
             self.admitted = self.access.admit(period)
             yield self.env.timeout(self.link.slots)
@@ -113,9 +111,9 @@ class Radio:
             is_idle = band.is_idle  # sensing may last until the band has moved on
             readings = yield from self._sense()
             found = [channel for channel, reads_idle in readings if reads_idle]
-            usable = sum(is_idle[channel] for channel in found)
-            self.buffer.logbook.note_sensing(len(readings), len(found), usable)
-            yield from band.access.send(self, found, slots - len(readings))
+            usable = [channel for channel in found if is_idle[channel]]
+            self.buffer.logbook.note_sensing(len(readings), len(found), len(usable))
+            yield from band.access.send(self, usable, slots - len(readings))
 
     def view(self, period: int, readings: Readings) -> View:
         """What it sees as the slot after these readings starts."""
@@ -129,10 +127,9 @@ class Radio:
         """Returns the period's readings."""
         band = self.band
         period = band.period
-        picks = band.access.picks(self) if band.link.order == "random" else []
         readings: Readings = ()
         for _ in range(band.link.channels):
-            channel = self.rule.choose(self.view(period, readings), picks)
+            channel = self.rule.choose(self.view(period, readings))
             if isinstance(channel, simpy.Event):
                 channel = yield channel
             if channel is None:

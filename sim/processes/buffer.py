@@ -3,8 +3,11 @@
 import math
 from collections import deque
 
-from sim.link import Link
+import simpy
+from simpy.events import ProcessGenerator
+
 from sim.processes.logbook import Logbook
+from sim.scenario import Scenario
 
 
 class Buffer:
@@ -14,13 +17,15 @@ class Buffer:
     since the slot `busy_since`.
     """
 
-    def __init__(self, link: Link, logbook: Logbook) -> None:
+    def __init__(self, scenario: Scenario, logbook: Logbook) -> None:
+        link = scenario.link
         self.packets = self.busy_since = 0
         self._entries: deque[list[int]] = deque()
         self._parts = link.parts
         self._sent_parts = 0
         self._size = link.buffer
         self._lifetime = link.lifetime or math.inf
+        self._is_spread = scenario.timing == "spread"
         self.logbook = logbook
 
     def put(self, packets: int, made_at: int, now: int) -> None:
@@ -66,6 +71,14 @@ class Buffer:
                 break
             young += packets
         return young
+
+    def transmit(self, env: simpy.Environment, rate: int, slots: int) -> ProcessGenerator:
+        """Send from now on. Unless packets join meanwhile, that needs one event, not one a slot."""
+        while slots:
+            at_once = 1 if self._is_spread else slots
+            self.send(rate, int(env.now), at_once)
+            yield env.timeout(at_once)
+            slots -= at_once
 
     def send(self, rate: int, start: int, slots: int) -> None:
         """Up to `rate` parts in each of `slots` slots. A packet leaves with its last part."""

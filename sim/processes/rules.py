@@ -10,7 +10,7 @@ import simpy
 
 from sim.controller import Controller, ControllerError, Readings, View
 from sim.policy import Policy
-from sim.processes.orders import last_idle_first, pick_at_random
+from sim.processes.orders import Order
 from sim.scenario import Scenario
 
 _BOOLEANS = bool, np.bool_
@@ -20,42 +20,42 @@ _READS_IDLE = operator.itemgetter(1)  # quicker than a generator, at each slot
 class Rule(Protocol):
     """One radio's decisions."""
 
-    def choose(self, view: View, picks: list[float]) -> int | simpy.Event | None:
-        """The channel to sense next, or None to send; or an event whose value will be that.
-
-        `picks` are the period's uniform numbers for a random order, if the link has one.
-        """
+    def choose(self, view: View) -> int | simpy.Event | None:
+        """The channel to sense next, or None to send; or an event whose value will be that."""
 
     def end_sensing(self, readings: Readings) -> None:
         """Take the whole period's readings."""
 
 
-def rule_of(scenario: Scenario, radio: int) -> Rule:
-    if isinstance(scenario.policy, Controller):
-        return ControllerRule(scenario, scenario.policy, radio)
-    return MatrixRule(scenario, scenario.policy, radio)
+def rules_of(scenario: Scenario) -> list[Rule]:
+    """One for each radio. Those that never sense at once share the numbers that shuffle them."""
+    link, policy = scenario.link, scenario.policy
+    radios = range(link.radios)
+    if isinstance(policy, Controller):
+        return [ControllerRule(scenario, policy, radio) for radio in radios]
+    shuffles = [scenario.stream("order")] * link.radios
+    if link.can_collide:
+        shuffles = [scenario.stream("order", radio) for radio in radios]
+    return [MatrixRule(policy, Order(link, radio, shuffles[radio])) for radio in radios]
 
 
 class MatrixRule:
     """Senses in the link's order, and stops as the matrix says."""
 
-    def __init__(self, scenario: Scenario, policy: Policy, radio: int) -> None:
+    def __init__(self, policy: Policy, order: Order) -> None:
         self._stops = policy.rows
-        self._order: list[int] = scenario.link.first_order(radio).tolist()
-        self._reorders = scenario.link.order == "last_idle_first"
+        self._order = order
 
-    def choose(self, view: View, picks: list[float]) -> int | None:
-        sensed = len(view.readings)
-        idle = sum(map(_READS_IDLE, view.readings))
-        if self._stops[sensed][idle]:
+    def choose(self, view: View) -> int | None:
+        if view.slot == 0:
+            self._order.start_period()
+        if self._stops[view.slot][sum(map(_READS_IDLE, view.readings))]:
             return None
-        if picks:
-            pick_at_random(self._order, sensed, picks[sensed])
-        return self._order[sensed]
+        return self._order.next_channel(view.slot)
 
     def end_sensing(self, readings: Readings) -> None:
-        if self._reorders:
-            self._order = last_idle_first(self._order, [idle for _, idle in readings])
+        found = [channel for channel, reads_idle in readings if reads_idle]
+        self._order.end_sensing(len(readings), found)
 
 
 class ControllerRule:
@@ -75,7 +75,7 @@ class ControllerRule:
                 "the function choose(view)"
             )
 
-    def choose(self, view: View, picks: list[float]) -> int | None:
+    def choose(self, view: View) -> int | None:
         try:
             choice = self._choose(view)
         except Exception as error:

@@ -38,8 +38,11 @@ def batch_sizes(arrivals: Arrivals | Ints, rng: Generator) -> Iterator[int]:
         state = next(step[state])
 
 
-def spectrum(scenario: Scenario) -> Iterator[tuple[int, list[bool], list[bool]]]:
-    """Each period's regime, whether each channel is idle, and whether it would read idle."""
+def spectrum(scenario: Scenario) -> Iterator[tuple[list[int], list[bool], list[bool]]]:
+    """Of each channel in each period: its rate, whether it is idle, and whether it would read idle.
+
+    A rate is in parts of a packet a slot.
+    """
     link = scenario.link
     errors = scenario.stream("errors")
     regimes, again = tee(_regimes(link, scenario.stream("regimes")))
@@ -48,6 +51,7 @@ def spectrum(scenario: Scenario) -> Iterator[tuple[int, list[bool], list[bool]]]
     else:
         blocks = _looped(scenario.channel_states)
         del again  # or it would keep every regime
+    rates = map(link.channel_rates.tolist().__getitem__, regimes)
     given = None if scenario.readings is None else _looped(scenario.readings)
     for is_idle in blocks:
         states = readings = is_idle.tolist()
@@ -56,7 +60,7 @@ def spectrum(scenario: Scenario) -> Iterator[tuple[int, list[bool], list[bool]]]
         elif not link.sensing.is_perfect:
             wrong = np.where(is_idle, link.sensing.false_alarm, link.sensing.missed_detection)
             readings = (is_idle ^ (errors.random(is_idle.shape) < wrong)).tolist()
-        yield from zip(islice(regimes, len(states)), states, readings, strict=True)
+        yield from zip(islice(rates, len(states)), states, readings, strict=True)
 
 
 def _regimes(link: Link, rng: Generator) -> Iterator[int]:

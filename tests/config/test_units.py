@@ -180,7 +180,7 @@ def test_a_sweep_takes_units_and_its_stored_config_reruns(tmp_path, no_figures):
 
 
 def test_solve_gives_a_value_in_its_unit_that_meets_the_target():
-    changes = {"arrivals.sources": 2, "arrivals.timing": "start", "d_max": "50ms"}
+    changes = {"arrivals.sources": 2, "d_max": "50ms"}
     rows = analysis.solve(VOIP, 1e-3, "link.sensing_time", overrides=changes)
     row = rows_at(rows, method="exact").iloc[0]
     tails = [

@@ -33,7 +33,7 @@ def test_help_imports_nothing_slow():
 
 
 @pytest.mark.parametrize("example", [path.stem for path in (ROOT / "configs").glob("*.yaml")])
-def test_init_writes_a_valid_example_and_never_overwrites(dsaq, example, no_probe):
+def test_init_writes_a_valid_example_and_never_overwrites(dsaq, example):
     assert dsaq("init", example.upper()).status == 0
     checked = dsaq("check", f"{example}.yaml")
     assert checked.status == 0 and "load" in checked.out and "stable" in checked.out

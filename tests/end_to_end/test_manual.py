@@ -26,7 +26,7 @@ def words(text):
     [page for page in PAGES if re.search("```(sh|python)\n", page.read_text())],
     ids=lambda p: p.name,
 )
-def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys, request, no_probe):
+def test_examples_run_and_print_what_the_page_says(page, dsaq, capsys, request):
     if page.name != "measurements.md":
         request.getfixturevalue("no_figures")
     printed, names = "", {}

@@ -185,3 +185,15 @@ def test_solve_simulates_what_theory_cannot_do(says, key, arrivals, target):
     assert tail(own, "fast", {key: value}) == pytest.approx(target, rel=0.35)
     text = says(own, "solve", "--target", target, "--for", key)
     assert ("is no promise" if key == "arrivals.pareto" else LOST_ARE_LATE) in text
+
+
+def test_36_calls_fit_if_the_radio_sends_when_it_can_and_none_if_it_holds_packets(dsaq):
+    dsaq("init", "voip")
+    calls = {}
+    for timing in ("spread", "held"):
+        question = ("--target", "1e-4", "--for", "arrivals.sources", "--json")
+        rows = dsaq("solve", "voip.yaml", *question, "--set", f"arrivals.timing={timing}").json
+        (row,) = (row for row in rows if row["is_answer"])
+        assert row["method"] == "exact"
+        calls[timing] = row["value"]
+    assert calls == {"spread": 36, "held": None}

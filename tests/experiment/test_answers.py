@@ -64,7 +64,7 @@ def test_ld_is_never_ranked_against_a_real_value_and_the_cure_works():
     text = " ".join(answer(analysis.run(own)))
     assert re.search(r"at best, [^(]* at arrivals.scale = 1 .*At worst, .* = 2 ", text)
     assert "only an LD estimate there (arrivals.scale = 0.3)" in text
-    assert "use batch: constant" in text and "add method" not in text
+    assert "add method fast" in text
     cured = analysis.run(own, overrides=["arrivals.batch=constant"])
     assert (cured.tail["status"] == "ok").all()
 
@@ -105,7 +105,7 @@ def test_check_foresees_nothing_where_all_is_well(dsaq):
 def test_advice_does_not_name_a_solver_that_would_refuse():
     own = small(arrivals={"batch": "fluid", "scale": 0.3}, methods=["fast"], d_max=40)
     note = analysis.run(own).tail["note"][0]
-    assert "none was late" in note and "use batch: constant" in note and "rare" not in note
+    assert "none was late" in note and "exact" not in note and "rare" not in note
 
 
 @pytest.mark.usefixtures("failing_exact")
@@ -184,3 +184,12 @@ def test_numbers_and_plurals_read_as_they_should():
     for rate, said in ((2, "100 packets"), (0.02, "1 packet"), (0.05, "2.5 packets")):
         own = small({"period": "20ms"}, methods=["ld"]) | {"arrivals": {"rate": rate}}
         assert f"offers {said} a second" in radio.lines(analysis.run(own).info["radio"])[1]
+
+
+def test_ld_is_optimistic_whenever_it_lies_below_exact_however_little(no_probe):
+    config = config_of("paper", methods=["ld", "exact"], policies="optimal", d_max=[0.5, 1, 2, 5])
+    config["sweep"] = {"arrivals.scale": [0.6, 1, 1.5, 2]}
+    rows = analysis.run(config, workers=1).accuracy
+    is_below = rows["ld"] < rows["reference_probability"]
+    assert (is_below & (rows["ratio"] > 0.5)).any() and not is_below.all()
+    assert rows["ld_is"].tolist() == ["optimistic" if each else "pessimistic" for each in is_below]

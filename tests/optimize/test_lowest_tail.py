@@ -16,7 +16,7 @@ from analysis.theory import ExactDelay
 from analysis.theory.lower_bound import late_behind_empty_buffer, place_tails
 from analysis.theory.walk import Walk
 from sim import Arrivals, Link, OnOff, Policy, service_law
-from sim.channel_models import beyond_theory, service_states
+from sim.channel_models import service_states, why_no_chain
 from sim.support import progress
 
 WHOLE = ("constant", "poisson", "pmf")
@@ -51,7 +51,7 @@ def test_it_reaches_the_lowest_tails_known(channels, p_idle, step, d, best):
 @settings(max_examples=15)
 @given(links(4) | real_links(3), arrival_chains(WHOLE), st.sampled_from([0.6, 1, 1.5, 3]))
 def test_up_to_four_channels_it_is_the_lowest_of_all(link, arrivals, d):
-    assume(not beyond_theory(link) and service_states(link) <= 8)
+    assume(not why_no_chain(link) and service_states(link) <= 8)
     assume(arrivals.mean < 0.7 * service_law(link, throughput(link)).mean)
     lowest = min(tail(link, arrivals, each, d) for each in local_search.all_policies(link.channels))
     assert tail(link, arrivals, lowest_tail(link, arrivals, d), d) <= lowest * (1 + 1e-6)
@@ -141,7 +141,7 @@ def test_a_run_tells_of_a_better_policy_and_answers_for_every_deadline(dsaq):
 @settings(max_examples=40)
 @given(real_links(3), arrival_chains(WHOLE), st.sampled_from([0.5, 1, 1.4, 3]))
 def test_the_floor_lies_under_the_tail(link, arrivals, d):
-    assume(not beyond_theory(link) and service_states(link) <= 8)
+    assume(not why_no_chain(link) and service_states(link) <= 8)
     policy = throughput(link)
     assume((theta := theta_of(link, arrivals, policy)) > 0.05)
     service = service_law(link, policy)

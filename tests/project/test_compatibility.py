@@ -125,7 +125,7 @@ def assert_same_numbers(table, stored):
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
-    (tmp_path / "run.json").write_text('{"program": "dsaq", "format_version": 4}')
+    (tmp_path / "run.json").write_text('{"program": "dsaq", "format_version": 5}')
     with pytest.raises(analysis.InputError, match="upgrade dsaq"):
         analysis.load(tmp_path)
 

@@ -17,7 +17,7 @@ from analysis.config import resolved
 from analysis.optimize import optimal_independent
 from analysis.workers.journal import Journal
 from sim import Arrivals, Link, channel_models
-from sim.channel_models.leaves import leaves_of
+from sim.channel_models.leaves import Chain, leaves_of
 from sim.support.transition import Along, Transition
 
 TOY_SEARCH = """
@@ -112,9 +112,8 @@ def test_a_channel_model_is_one_module_and_one_line(monkeypatch):
 
     def chain(link, policy):
         both = np.array([link.p_idle, link.p_idle[::-1]])
-        return Transition(2, (Along(np.full((1, 2, 2), 0.5)),)), leaves_of(
-            policy, both, link.sensing
-        )
+        coin = Transition(2, (Along(np.full((1, 2, 2), 0.5)),))
+        return Chain(coin, *leaves_of(policy, both, link.sensing))
 
     link = {"channels": 2, "slots": 6, "p_idle": [0.9, 0.3], "order": "random"}
     config = config_of("light", link=link, policies="optimal", methods=["exact", "rare", "fast"])

@@ -79,7 +79,7 @@ def test_a_mix_gives_what_it_gave(mix, pins, no_probe):
     assert of_engines(mix) == pinned["engines"]
     assert methods["statuses"] == pinned["statuses"]
     for numbers in ("tails", "rating"):
-        assert methods[numbers] == pytest.approx(pinned[numbers], rel=2e-5)
+        np.testing.assert_allclose(*np.array([methods[numbers], pinned[numbers]], float), 2e-5)
     assert searches["policies"] == pinned["policies"]
     assert set(searches["caveats"]) >= {pins["caveats"][n] for n in pinned["caveats"]}
 

@@ -67,7 +67,7 @@ def short_drains():
         yield
 
 
-@settings(max_examples=100)
+@settings(max_examples=150)
 @given(recorded_scenarios())
 def test_from_the_same_packets_and_channels_the_engines_log_the_same(short_drains, scenario):
     recorders = ByRadio(), ByRadio()

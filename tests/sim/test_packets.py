@@ -13,7 +13,7 @@ from sim import Arrivals, Link, ModelError, OnOff, Policy, Scenario, fast, simpy
 from sim.traffic.pareto import Spells, count_blocks
 from sim.traffic.timing import TIMINGS
 
-ENGINES = {"fast": (fast, 100_000), "simpy": (simpy_model, 1_500)}
+ENGINES = {"fast": (fast, 100_000), "simpy": (simpy_model, 2_500)}
 LINK, POLICY = Link(3, 0.6, slots=5), Policy.from_thresholds([1, 2, 2])
 
 

@@ -22,7 +22,7 @@ from analysis.theory import (
 )
 from analysis.theory.refinements import bounds, capacity_law
 from sim import Arrivals, Link, OnOff, Policy, service_law
-from sim.channel_models import beyond_theory
+from sim.channel_models import why_no_chain
 
 REFERENCE = json.loads((ROOT / "tests/refinement_values.json").read_text())
 SERVICE = service_law(SMALL_LINK, POLICY)
@@ -48,7 +48,7 @@ def test_each_method_of_a_run_matches_an_independent_value(name):
     st.sampled_from([0.5, 1, 2.3, 7.5, 20]),
 )
 def test_both_bounds_lie_above_the_exact_tail(link, chain, batch, load, d):
-    assume(not beyond_theory(link))
+    assume(not why_no_chain(link))
     service = service_law(link, throughput(link))
     assume(service.mean > 0 and service.states <= 12)
     scale = load * service.mean / Arrivals(chain, [0, 1, 5]).mean

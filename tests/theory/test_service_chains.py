@@ -37,7 +37,7 @@ from sim import (
     service_law,
     simpy_model,
 )
-from sim.channel_models import beyond_theory, service_states
+from sim.channel_models import service_states, why_no_chain
 from sim.link import ORDERS
 
 SMALL = [name for name, case in SPECTRUM.items() if service_states(Link(**case["link"])) < 1000]
@@ -80,7 +80,7 @@ def test_reference_tails_by_rare(name):
 
 
 @pytest.mark.parametrize("name", SPECTRUM)
-@pytest.mark.parametrize(("engine", "periods"), [(simpy_model, 2000), (fast, 100_000)])
+@pytest.mark.parametrize(("engine", "periods"), [(simpy_model, 4000), (fast, 100_000)])
 def test_reference_tails_by_simulation(engine, periods, name):
     case = SpectrumCase(name)
     scenario = Scenario(case.link, case.policy, case.arrivals, periods=periods, warmup=500)
@@ -105,7 +105,7 @@ def test_optimal_reaches_the_largest_theta(name, tries_all, monkeypatch):
 @settings(max_examples=25)
 @given(real_links(), arrival_chains())
 def test_optimal_equals_exhaustive(link, arrivals):
-    assume(not beyond_theory(link))
+    assume(not why_no_chain(link))
     best, found, paper = (
         theta_of(link, arrivals, search(link, arrivals))
         for search in (exhaustive, optimal, optimal_independent)
@@ -115,7 +115,7 @@ def test_optimal_equals_exhaustive(link, arrivals):
 
 @given(real_links(most_channels=3))
 def test_throughput_has_the_largest_mean_service(link):
-    assume(not beyond_theory(link))
+    assume(not why_no_chain(link))
     means = [service_law(link, policy).mean for policy in local_search.all_policies(link.channels)]
     assert service_law(link, throughput(link)).mean == pytest.approx(max(means))
 
@@ -147,7 +147,7 @@ def test_among_like_channels_without_memory_the_order_changes_nothing(link, chai
             assert found == pytest.approx(expected, rel=1e-7)
 
 
-@settings(max_examples=100)
+@settings(max_examples=150)
 @given(real_links(), st.data())
 def test_from_the_same_states_and_readings_the_engines_log_the_same(link, data):
     rng = np.random.default_rng(seed := data.draw(st.integers(0, 1000)))
@@ -181,7 +181,7 @@ def test_any_mix_of_keys_is_simulated_as_theory_or_the_other_engine_has_it(link)
     )
     scenario = Scenario(link, policy, arrivals, periods=20_000, warmup=500)
     logs = [fast.simulate(replace(scenario, seed=seed)) for seed in range(25)]
-    if beyond_theory(link):
+    if why_no_chain(link):
         tail = sum(log.late(1) for log in logs) / sum(log.packets for log in logs)
         logs = [simpy_model.simulate(replace(scenario, periods=1000, seed=n)) for n in range(25)]
     else:

@@ -21,7 +21,7 @@ from analysis.theory import (
 )
 from analysis.theory.exact import finite_buffer
 from sim import Arrivals, Link, OnOff, Policy, Scenario, fast, service_law
-from sim.channel_models import beyond_theory
+from sim.channel_models import why_no_chain
 
 LINK, POLICY = Link(3, 0.6, slots=5), Policy.from_thresholds([1, 2, 2])
 
@@ -45,7 +45,7 @@ def test_independent_values(name):
 @st.composite
 def systems(draw):
     link = draw(real_links(3))
-    assume(not beyond_theory(link))
+    assume(not why_no_chain(link))
     policy = throughput(link)
     service = service_law(link, policy)
     assume(service.mean > 0 and service.states <= 8)

@@ -9,7 +9,7 @@ from analysis.fit.queues import WAITS, Queues, chance_limit, log_misfit
 from analysis.fit.stationarity import emptied
 from analysis.optimize import throughput
 from sim import Link, Policy, service_law
-from sim.fast.channels import stops_of_periods
+from sim.fast.channels import sensed_blocks
 from sim.fast.sampling import BLOCK, leaf_blocks
 from sim.scenario import fixed_stream
 from sim.support.numeric import Bools, Floats
@@ -86,8 +86,8 @@ class RecordingBacklog:
         )
 
     def _replayed(self, policy: Policy, idle: Bools) -> Floats:
-        blocks = stops_of_periods(self._link, policy, fixed_stream, len(idle), idle)
-        return np.concatenate([stops.capacity(self._link) for stops in blocks]).astype(float)
+        blocks = sensed_blocks(self._link, policy, fixed_stream, len(idle), idle)
+        return np.concatenate([each.capacity(self._link.slots) for each in blocks]).astype(float)
 
     def _tails(self, series: list[Floats]) -> Floats:
         if self._restarts is not None:

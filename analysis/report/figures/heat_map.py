@@ -41,7 +41,7 @@ def heat_map(
         )
 
     values = grid_of("y")
-    is_unstable = grid_of("theta") == 0
+    is_unstable = grid_of("is_unstable") == 1
     has_value = (values > 0) & ~is_unstable
     has_room = len(values) <= _MOST_LABELLED_ROWS and len(values.columns) <= _MOST_LABELLED_COLUMNS
     low, high = limits

@@ -17,23 +17,20 @@ from matplotlib.text import Text
 from analysis.errors import InputError, quoted, suggestion
 from analysis.files import replacing
 from analysis.methods import leading, method_named
-from analysis.report import (
+from analysis.report import captions
+from analysis.report.choice import Runs, check_names, chosen, narrowed, opened
+from analysis.report.figures import (
     approximation_figure,
-    captions,
     delay_stats,
     legends,
-    lettering,
     policy_figures,
-    style,
     sweep_figures,
     sweep_rows,
     tail_figures,
-    theme,
-    words,
 )
-from analysis.report.choice import Runs, check_names, chosen, narrowed, opened
 from analysis.report.figures.canvas import thin_out_ticks
 from analysis.report.figures.panels import draw_panels, grid_shape, pinned, values_of
+from analysis.report.typography import lettering, style, theme, words
 from analysis.report.typography.sizes import inches
 from analysis.report.typography.style import Entry
 from analysis.results import Results

@@ -43,7 +43,7 @@ def lines(
     By default each policy has a line. Returns whether there was a value to draw.
     """
     axis = key_axis(results, rows, key, x)
-    is_unstable = rows["theta"] == 0
+    is_unstable = rows["is_unstable"]
     values = rows["y"].where((draws_zero | (rows["y"] > 0)) & ~is_unstable)
     if values.isna().all():
         style.say_instead(ax, "No value to draw: see the warnings.")

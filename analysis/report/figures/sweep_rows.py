@@ -21,7 +21,7 @@ _CASE = ["point", "policy", "d_max"]
 class Slice:
     """The `rows` at one deadline in which only the `keys` vary. The others have the `held` values.
 
-    The rows have their policy's theta, offered_load and mean_arrivals.
+    The rows have their policy's offered_load and mean_arrivals, and whether it is_unstable.
     """
 
     rows: pd.DataFrame
@@ -58,9 +58,10 @@ def sliced(
     d_max = d_max or selection.delays(results)[0]
     held = held_values(results, keys, point)
     rows = selection.rows_at(table, d_max=d_max, **held)
-    facts = ["point", "policy", "theta", "offered_load", "mean_arrivals"]
+    facts = ["point", "policy", "is_unstable", "offered_load", "mean_arrivals"]
+    policies = results.policies.assign(is_unstable=results.policies["status"] == Status.UNSTABLE)
     held.pop(results.info.get("quiet_key", ""), None)
-    return Slice(rows.merge(results.policies[facts]), d_max, keys, held)
+    return Slice(rows.merge(policies[facts]), d_max, keys, held)
 
 
 def free_keys(results: Results, x: str, free: int) -> list[str]:

@@ -27,8 +27,6 @@ Look = dict[str, Any]
 Entry = tuple[Any, str]
 """A legend's handle, and its text."""
 
-# Places in the house palette, for figures that are always drawn in the house style.
-BLUE, GREEN, VERMILION, SKY = "C0", "C2", "C3", "C9"
 BLACK, GREY = "#111111", "#777777"
 ROUGH: Look = {"linestyle": (0, (1, 2)), "alpha": 0.75, "gid": "rough"}
 """Where a line rests on too few late packets."""

@@ -1,11 +1,13 @@
 """The delay of a packet in the steady state: its tail, its mean and its quantiles."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any
 
 import numpy as np
 
-from analysis import limits
+from analysis import coverage, limits
 from analysis.theory.exact.backlog import cheaper_solver, solve_backlog, too_slow_to_search
 from analysis.theory.exact.factored_backlog import FactoredBacklog
 from analysis.theory.exact.finite_buffer import FiniteBuffer, can_fill
@@ -13,13 +15,29 @@ from analysis.theory.exact.lateness import FLOOR, ByDoubling, ByStepping, place_
 from analysis.theory.exact.timing import Timing
 from analysis.theory.laws import OutOfReachError, too_deep
 from analysis.theory.ld import kept_exponent, ld_exponent
-from analysis.theory.reach import check_exact_applies, no_law_of_places
 from analysis.theory.walk import Walk
 from sim import Arrivals, ServiceLaw
 from sim.support.numeric import Floats, whole_slots
 
 _SECONDS_TO_SET_UP = 2e-3
 _NEGLIGIBLE = 1e-10
+
+
+def _naming_an_able_method(work: Callable[..., Any]) -> Any:
+    """For a system that is too large the solvers name `rare`, which covers less than they do."""
+
+    @wraps(work)
+    def named(delay: "ExactDelay", *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return work(delay, *arguments, **keywords)
+        except OutOfReachError as error:
+            if error.instead != "rare":
+                raise
+            features = coverage.features_of(delay._service.link, delay._arrivals)
+            instead = coverage.instead_of("exact", features)
+            raise OutOfReachError(error.problem, error.status, instead) from None
+
+    return named
 
 
 class ExactDelay:
@@ -62,13 +80,14 @@ class ExactDelay:
     0.0165, 1.44, 5.8
     """
 
+    @_naming_an_able_method
     def __init__(
         self, arrivals: Arrivals, service: ServiceLaw, most_seconds: float = math.inf
     ) -> None:
+        self._arrivals, self._service, self._slots = arrivals, service, service.link.slots
         self._walk = walk = _walk_of(arrivals, service)
         self.exponent = ld_exponent(arrivals, service)
         self._kept = kept_exponent(arrivals, service)
-        self._arrivals, self._service, self._slots = arrivals, service, service.link.slots
         self.lost = 0.0
         self._lateness: ByDoubling | ByStepping | FiniteBuffer
         if can_fill(walk):
@@ -104,6 +123,7 @@ class ExactDelay:
         probability = self._delivered_late(slots) + self.lost
         return min(probability, 1.0) if probability >= FLOOR else 0.0
 
+    @_naming_an_able_method
     def _delivered_late(self, slots: int) -> float:
         periods, rest = divmod(slots, self._slots)
         if isinstance(self._lateness, FiniteBuffer):
@@ -146,6 +166,7 @@ class ExactDelay:
         return math.sqrt(max(square - mean**2, 0))
 
     @cached_property
+    @_naming_an_able_method
     def _moments(self) -> tuple[float, float]:
         """E delay and its square, as sums over the tail."""
         is_bounded = isinstance(self._lateness, FiniteBuffer)
@@ -160,8 +181,10 @@ class ExactDelay:
         return shares.sum() / self._slots, float((2 * slots + 1) @ shares) / self._slots**2
 
     def _check_is_plain(self) -> None:
-        if not self._is_plain:
-            raise no_law_of_places()
+        if not self._is_plain and (
+            error := coverage.no_buffer_bound(self._service.link, self._arrivals)
+        ):
+            raise error
 
     def _by_littles_law(self) -> float:
         """The mean delay, from the packets that wait in each slot of one period."""
@@ -268,7 +291,7 @@ def seconds_to_solve(arrivals: Arrivals, service: ServiceLaw) -> float:
 
 
 def _walk_of(arrivals: Arrivals, service: ServiceLaw) -> Walk:
-    check_exact_applies(arrivals, service.link)
+    coverage.check("exact", arrivals, service)
     theta = kept_exponent(arrivals, service).theta
     if theta == 0 and not service.link.buffer:
         raise OutOfReachError("the queue is unstable, so it has no steady state", "unstable")

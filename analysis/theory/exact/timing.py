@@ -21,7 +21,6 @@ from scipy.special import bdtrc, xlog1py, xlogy
 from analysis import limits
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk
-from sim.link import capacity
 from sim.support.compiled import lean_kernel
 from sim.support.markov import log_choose
 from sim.support.numeric import Floats, Ints
@@ -132,7 +131,7 @@ class Timing:
         ahead = self._parts * counts[:, None] + np.arange(self._walk.largest_fall)
         tails = np.zeros((len(service.rate), *ahead.shape))
         for slot in range(self._slots):
-            sent = capacity(service.rate, service.sensed, slot + 1)
+            sent = service.parts_within(slot + 1)
             tails = np.where(sent[:, None, None] > ahead, 1.0, tails)
             yield tails
             # Given N_{u+1}, each of those packets was made before slot u with this chance.

@@ -64,12 +64,12 @@ def budget_of(sampler: Sampler, walks: int | None) -> Budget:
 
 def seconds(arrivals: Arrivals, service: ServiceLaw, d: float, walks: int | None) -> float:
     """Nominal, for one value. Raises the `OutOfReachError` that the value would."""
-    theta = proper_theta(arrivals, service)
+    theta = proper_theta("rare", arrivals, service)
     entries = _entries(arrivals, theta) + service.states**2 / 2
     if entries <= _MOST_ENTRIES_TO_FORESEE:
         steps = budget_of(late_sampler(arrivals, service, d), walks).steps
     else:
-        if _entries(arrivals, theta) > limits.BATCH_TABLE_ENTRIES or not arrivals.has_whole_packets:
+        if _entries(arrivals, theta) > limits.BATCH_TABLE_ENTRIES:
             batch_log_pmfs(arrivals, theta)  # which refuses
         length = _drift_steps(arrivals, service, theta, d)
         steps = (walks or _usual_walks(length)) * length

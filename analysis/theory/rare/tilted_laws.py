@@ -44,7 +44,7 @@ class TiltedLaws:
     """
 
     def __init__(self, arrivals: Arrivals, service: ServiceLaw) -> None:
-        self.theta = proper_theta(arrivals, service)
+        self.theta = proper_theta("rare", arrivals, service)
         self.arrivals, self.service = arrivals, service
         tilting = Tilting(arrivals, service, self.theta)
         self.of_arrivals, self.of_service = tilting.of_arrivals, tilting.of_service

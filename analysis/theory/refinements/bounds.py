@@ -18,7 +18,6 @@ from scipy.optimize import minimize_scalar
 from scipy.special import expit, logsumexp
 
 from analysis import limits
-from analysis.theory.laws import check_whole_packets
 from analysis.theory.ld import proper_theta
 from analysis.theory.refinements.capacity_law import log_transform
 from analysis.theory.tilting import TiltedChain, Tilting
@@ -65,8 +64,7 @@ def martingale_bound(arrivals: Arrivals, service: ServiceLaw, d: float) -> float
     >>> print(f"{martingale_bound(Arrivals([[0.8, 0.2], [0.4, 0.6]], [1, 4]), service, 5):.3f}")
     0.039
     """
-    check_whole_packets(arrivals)
-    weights = _weights(arrivals, service, proper_theta(arrivals, service))
+    weights = _weights(arrivals, service, proper_theta("martingale_bound", arrivals, service))
     chains = weights.tilting.of_arrivals, weights.tilting.of_service
     log_bound = logsumexp(weights.of_arrivals) + logsumexp(weights.of_service(d))
     return math.exp(min(log_bound - sum(chain.log_h.min() for chain in chains), 0))
@@ -104,8 +102,7 @@ def moment_bound(arrivals: Arrivals, service: ServiceLaw, d: float) -> float:
     >>> print(f"{moment_bound(Arrivals([[0.8, 0.2], [0.4, 0.6]], [1, 4]), service, 10):.3f}")
     0.028
     """
-    check_whole_packets(arrivals)
-    theta = proper_theta(arrivals, service)
+    theta = proper_theta("moment_bound", arrivals, service)
 
     def log_bound(logit: float) -> float:
         weights = _weights(arrivals, service, theta * float(expit(logit)))

@@ -117,7 +117,7 @@ class _Estimate:
 
 @lru_cache(maxsize=1)  # a job asks for several deadlines in a row
 def _estimates(arrivals: Arrivals, service: ServiceLaw) -> list[_Estimate]:
-    theta = proper_theta(arrivals, service)
+    theta = proper_theta("ld_refined", arrivals, service)
     log_at_least = np.logaddexp.accumulate(batch_log_pmfs(arrivals, theta)[:, :0:-1], axis=1)
     with np.errstate(divide="ignore"):
         log_shares = np.log(arrivals.stationary / arrivals.mean)
@@ -136,7 +136,7 @@ def _estimates(arrivals: Arrivals, service: ServiceLaw) -> list[_Estimate]:
 
 
 def _backlog_law(arrivals: Arrivals, service: ServiceLaw) -> _BacklogLaw:
-    theta = proper_theta(arrivals, service)
+    theta = proper_theta("ld_refined", arrivals, service)
     tilting, parts = Tilting(arrivals, service, theta), service.link.parts
     chains = tilting.of_arrivals, tilting.of_service
     tables = [batch.table(theta) for batch in arrivals.batches]
