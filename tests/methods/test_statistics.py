@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import logit
 from systems import Case
 
-from analysis.methods.statistics import estimates_from, late_counts
+from analysis.methods.statistics import estimates_from, interval_of_mean, late_counts
 from analysis.wording import notes
 from sim import DelayLog, Scenario, fast
 
@@ -58,3 +60,20 @@ def test_intervals_cover_even_where_bursts_are_few():
         found = [tail_estimates(logs[n : n + 10], [d])[0] for n in range(0, len(logs), 10)]
         share = np.mean([each.ci_low <= case.exact[d] <= each.ci_high for each in found])
         assert abs(share - 0.95) < 3 * math.sqrt(0.95 * 0.05 / trials)
+
+
+def test_the_interval_is_students_on_the_logit_scale_and_stretched_outward():
+    late = np.array([20, 90, 40, 10, 70, 30, 160, 50, 20, 10])
+    found = estimate(*((10_000 - count, count) for count in late))
+    share = late.mean() / 10_000
+    error = stats.sem(late / 10_000) / (share * (1 - share))
+    half = stats.t.ppf(0.975, 9) * error
+    assert logit(share) - logit(found.ci_low) == pytest.approx(half)
+    assert logit(found.ci_high) - logit(share) == pytest.approx(half * (1 + 2 * error))
+
+
+def test_the_interval_of_the_mean_delay_is_students():
+    means = np.array([1.1, 0.9, 1.4, 1.0, 1.2])
+    found = interval_of_mean(means * 500, np.full(5, 500))
+    expected = stats.ttest_1samp(means, 0).confidence_interval(0.95)
+    assert (found["ci_low"], found["ci_high"]) == pytest.approx(expected)

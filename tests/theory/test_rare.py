@@ -1,10 +1,13 @@
 """Importance sampling."""
 
+import numpy as np
 import pytest
+from scipy import stats
 from systems import PAPER_CHAIN, WITH_EXACT, Case
 
 from analysis.optimize import throughput
 from analysis.theory import ExactDelay, OutOfReachError, rare_tail
+from analysis.theory.rare.weights import Moments
 from sim import Arrivals, Link, Policy, service_law
 
 
@@ -41,3 +44,23 @@ def test_too_few_walks_draw_a_warning():
 def test_a_bounded_backlog_is_left_to_exact():
     with pytest.raises(OutOfReachError, match="use method exact"):
         rare_tail(Arrivals([[1]], [1]), service_law(Link(1, 1, slots=3), Policy([[0]])), 1)
+
+
+def of_weights(weights):
+    moments = Moments()
+    for part in np.array_split(np.log(weights), 3):
+        moments.add(part)
+    return moments.estimate()
+
+
+def test_the_interval_is_the_normal_one_at_95_per_cent():
+    weights = np.random.default_rng(1).uniform(1e-9, 2e-9, 5000)
+    found = of_weights(weights)
+    expected = stats.norm.interval(0.95, weights.mean(), stats.sem(weights))
+    assert found.interval == pytest.approx(expected, rel=1e-6, abs=0) and not found.warning
+
+
+def test_one_heavy_weight_is_doubted_though_the_effective_size_is_large():
+    weights = np.append(np.random.default_rng(1).uniform(1e-9, 2e-9, 5000), 3e-8)
+    found = of_weights(weights)
+    assert found.effective_size > 4000 and "a single walk" in found.warning
