@@ -74,6 +74,21 @@ STEPS_OF_A_SLOW_SYSTEM = 1e8
 CAPACITY_AHEAD_ENTRIES = 50_000_000
 CAPACITY_AHEAD_WORK = 2e10
 
+# splitting. A *step* takes one walker through one period.
+WALKERS_BYTES = 2e8
+EXPLORING_STEPS = 6e6
+LONGEST_WARMUP = 3000
+SPLITTING_RADIOS = 32
+WALKER_ENTRIES = 4000
+"""The batches that wait in a walker's buffers. Packets that were made in one slot are a batch."""
+SECONDS_A_STEP = 5e-6
+SPLITTING_SECONDS = 30
+"""It adds no ensembles past this, unless the config sets `precision`."""
+
+# auto, in nominal seconds for one policy at one point.
+QUICK_SECONDS = 20
+PATIENT_SECONDS = 120
+
 # ld_refined and the bounds.
 REFINED_STATES = 256
 """`ld_refined` searches the milder states only of chains with at most this many."""

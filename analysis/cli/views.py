@@ -15,13 +15,14 @@ from analysis.experiment.forecast import forecast
 from analysis.experiment.policies import RatedPolicies, distinct, first_radio, jobs_of
 from analysis.experiment.tables import policies_table
 from analysis.methods import METHODS
+from analysis.methods.auto import AUTO
 from analysis.methods.job import Job, RatedPolicy, Stability
 from analysis.methods.ld import exponential_estimate
 from analysis.methods.rating import why_no_exponent
 from analysis.methods.simulation import Simulation
 from analysis.results import Results
 from analysis.wording import answer, doubts, notes, phrases, radio, solved, tables
-from analysis.wording.selection import value_text
+from analysis.wording.selection import spread_over, value_text
 
 _MOST_ROWS = 40
 _MOST_MATRIX_CHANNELS = 36
@@ -44,12 +45,24 @@ def show_check(plan: Plan, policies: RatedPolicies, seconds_so_far: float) -> No
             for name in plan.methods
             if isinstance(method := METHODS[name], Simulation)
         ),
+        *_choices_of_auto(jobs),
         f"On this machine, with {phrases.counted(ahead.workers, 'worker')}, a run takes roughly "
         f"{phrases.wait_text(seconds_so_far + ahead.seconds)} and "
         f"{phrases.bytes_text(ahead.memory)} of memory.",
     ]
     terminal.show_list("The job", lines)
     terminal.show_list("What will not work", doubts.foreseen(*foreseen_troubles(plan, jobs)))
+
+
+def _choices_of_auto(jobs: list[Job]) -> list[str]:
+    sample = spread_over([job for job in jobs if job.method == "auto"], _MOST_ROWS)
+    firsts = filter(None, map(AUTO.first_choice, sample))
+    names = list(dict.fromkeys(job.method for job in firsts))
+    if not names:
+        return []
+    return [
+        f"auto will start with {phrases.listed(names)}, and go on to others if that falls short."
+    ]
 
 
 def _simulated(name: str, method: Simulation, jobs: list[Job]) -> str:

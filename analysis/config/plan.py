@@ -14,6 +14,7 @@ from analysis.config.schema import Config, MethodSettings
 from analysis.config.sweep import Grid, System
 from analysis.config.system import delay_in_periods, slot_notice
 from analysis.methods import METHODS
+from analysis.methods.auto import IN_TURN
 from analysis.methods.job import Point, Recordings, Settings
 from analysis.wording import notes
 from sim import ModelError
@@ -63,6 +64,16 @@ class Plan:
     @cached_property
     def settings(self) -> dict[str, Settings]:
         return {method: self.settings_of(method) for method in self.methods}
+
+    @cached_property
+    def delegates(self) -> dict[str, Settings]:
+        """The settings of the methods that `auto` may try. Only a listed one logs packets."""
+        if "auto" not in self.methods:
+            return {}
+        return {
+            name: self.settings.get(name) or replace(self.settings_of(name), log_packets=False)
+            for name, _ in IN_TURN
+        }
 
     def settings_of(self, method: str) -> Settings:
         """The defaults, then the `simulation` section, then the method's own block."""
@@ -182,14 +193,14 @@ def _notices_of_searches(policies: dict[str, PolicySource], points: list[Point])
 def _notices_of_links(points: list[Point], methods: list[str]) -> Iterable[str]:
     solvers = ", ".join(name for name in methods if METHODS[name].needs_theory)
     advice = ""
-    if not {"fast", "simpy"} & set(methods):
+    if all(METHODS[name].needs_theory or METHODS[name].needs_recordings for name in methods):
         advice = ". It can be simulated, by method fast or simpy"
     for link in dict.fromkeys(point.link for point in points):
         yield from (f"link.{notice}" for notice in link.notices)
         if link.slots == 1:
             yield f"link: {notes.ONE_SLOT}"
         error = coverage.refusal("service_law", link)
-        if error and error.instead:
+        if error and error.instead and (solvers or "auto" not in methods):
             skipped = ""
             if solvers:
                 skipped = f", so these methods are skipped: {solvers}"

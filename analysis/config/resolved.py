@@ -99,14 +99,11 @@ def fingerprint(plan: Plan) -> str:
     )
     replayed = plan.recordings.read if plan.recordings.replayed else {}
     recorded = _with_stored_recordings(replayed, config)
-    settings = {
-        method: {
-            key: value
-            for key, value in asdict(settings).items()
-            if key not in _FREE_TO_GROW and (key, value) != ("seed", plan.seed)
+    settings = {method: _lasting(each, plan.seed) for method, each in plan.settings.items()}
+    if plan.delegates:
+        settings["auto"] = {
+            name: _lasting(each, plan.seed) for name, each in plan.delegates.items()
         }
-        for method, settings in plan.settings.items()
-    }
     digest = hashlib.sha256(json.dumps([plan.name, config, plan.d_max, settings]).encode())
     for name, source in plan.policies.items():
         digest.update(json.dumps(name).encode() + _identity(source, plan.first_d_max))
@@ -116,6 +113,15 @@ def fingerprint(plan: Plan) -> str:
     for values in recorded.values():
         digest.update(values.tobytes())
     return digest.hexdigest()
+
+
+def _lasting(settings: Settings, seed: int) -> dict[str, Any]:
+    """Those that finished work depends on. Earlier releases had no `walkers`."""
+    return {
+        key: value
+        for key, value in asdict(settings).items()
+        if key not in _FREE_TO_GROW and (key, value) not in (("seed", seed), ("walkers", None))
+    }
 
 
 def _identity(source: PolicySource, first_d_max: float) -> bytes:

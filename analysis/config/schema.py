@@ -322,6 +322,8 @@ class MethodSettings(Section):
     """Write every packet and period to Parquet files."""
     walks: Annotated[int, BeforeValidator(fields.count(100, 10**10)), _INTEGER] | None = None
     """For method rare: walks for each value. The default follows their length."""
+    walkers: Annotated[int, BeforeValidator(fields.count(500, 10**6)), _INTEGER] | None = None
+    """For method splitting: walkers in each ensemble. The default follows the warm-up."""
 
 
 _BLOCKS: dict[str, Any] = dict.fromkeys(METHODS, (MethodSettings | None, None))

@@ -26,9 +26,11 @@ METHODS = {
     "moment_bound": _CHAINS,
     "exact": _CHAINS | _TIMINGS | {f.BUFFER},
     "rare": _CHAINS,
+    "splitting": _SIMULATED - {f.PARETO},
     "simpy": _SIMULATED | {f.CONTROLLER},
     "fast": _SIMULATED,
     "replay": _SIMULATED | {f.CONTROLLER},
+    "auto": _SIMULATED | {f.CONTROLLER},
 }
 SEARCHES = {
     "optimal": _CHAINS | _SAME_THETA,
@@ -41,7 +43,7 @@ SEARCHES = {
     "lowest_tail": _SIMULATED,
 }
 _ROWS = METHODS | SEARCHES | {"service_law": _CHAINS | _PACKETS}
-_REFERENCES = ("exact", "rare", "fast", "simpy")
+_REFERENCES = ("exact", "rare", "splitting", "fast", "simpy")
 """Who is named instead of a method that declines: the first that does not."""
 
 REFUSALS = {

@@ -34,7 +34,9 @@ def accuracy_rows(
 ) -> Iterator[dict[str, Any]]:
     """The rows of accuracy.csv at one point."""
     rows = len(plan.points) * len(plan.policies) * len(plan.d_max)
-    references = [name for name in plan.methods if method_named(name).is_reference]
+    references = [
+        name for name in (*plan.methods, *plan.delegates) if method_named(name).is_reference
+    ]
     comparisons = rows * math.comb(len(references), 2)
     for name, rated in policies.items():
         beyond = _extrapolations(plan, point, rated, outcomes[name])

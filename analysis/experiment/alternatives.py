@@ -8,6 +8,7 @@ from functools import cache
 from analysis import limits
 from analysis.config.plan import Plan
 from analysis.methods import METHODS, by_rank, leading
+from analysis.methods.auto import AUTO
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.outcome import Estimate, Remark, Way
 from analysis.methods.simulation import Simulation
@@ -74,7 +75,7 @@ class Alternatives:
         return name
 
     def way(self, d: float, statuses: Mapping[str, str]) -> Way | None:
-        """A way to a sound value at deadline `d`: an exact one if that is quick, else the quickest.
+        """A way to a sound value at deadline `d`: the first that is quick, or else the quickest.
 
         It is None if there is none.
         """
@@ -83,21 +84,25 @@ class Alternatives:
         methods = by_rank(references_only=True)
         if Status.FAILED_CHECK in statuses.values():  # the other solvers share its inputs
             methods = [name for name in methods if not METHODS[name].needs_theory]
+        if "auto" in self._plan.methods:  # it has tried those that it does not report
+            methods = [
+                name
+                for name in methods
+                if name in statuses or isinstance(METHODS[name], Simulation)
+            ]
         for name in methods:
             is_zero = statuses.get(name) == Status.BOUNDED and not METHODS[name].is_random
             if statuses.get(name) in (Status.OK, Status.HEAVY_TAILED) or is_zero:
                 return {"method": name, "has_value": True}
         open_ways = []
         for way, seconds in self._open_ways(methods, d, statuses):
-            if seconds <= _SHORT_WAIT and not METHODS[way["method"]].is_random:
+            if seconds <= _SHORT_WAIT:
                 return way
             if seconds <= _LONGEST_WAIT:
                 open_ways.append((seconds, way))
         if not open_ways:
             return None
         seconds, way = min(open_ways, key=lambda pair: pair[0])
-        if seconds <= _SHORT_WAIT:
-            return way
         return way | {"seconds": seconds}
 
     def _open_ways(
@@ -105,7 +110,7 @@ class Alternatives:
     ) -> Iterator[tuple[Way, float]]:
         for name in methods:
             method = METHODS[name]
-            way: Way = {"method": name, "is_listed": name in statuses}
+            way: Way = {"method": name, "is_listed": name in self._plan.methods}
             if isinstance(method, Simulation):
                 job = self._job(name)
                 periods = method.periods_wanted(job, _expected_tail(self._rated, d))
@@ -160,7 +165,8 @@ def foreseen_troubles(plan: Plan, jobs: list[Job]) -> tuple[list[tuple[Job, Rema
     cases: dict[RatedPolicy, list[Job]] = {}
     for job in jobs:
         if job.rated.is_stable and job.method in plan.config.methods:
-            cases.setdefault(job.rated, []).append(job)
+            own = AUTO.first_choice(job) if job.method == "auto" else job
+            cases.setdefault(job.rated, []).append(own or job)
     sample = spread_over(list(cases.values()), _MOST_CASES_FORESEEN)
     troubles = []
     for case in sample:

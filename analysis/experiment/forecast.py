@@ -37,7 +37,7 @@ def forecast(plan: Plan, policies: RatedPolicies, jobs: list[Job], cores: int) -
         sample = spread_over(its_jobs, _JOBS_SAMPLED)
         for job in sample:
             weight = len(its_jobs) / len(sample)
-            its_tasks = len(method.tasks(job))
+            its_tasks = method.planned(job)
             in_tasks, afterwards = method.seconds(job, slowness)
             parallel_seconds += weight * in_tasks
             serial_seconds += weight * afterwards

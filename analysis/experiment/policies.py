@@ -153,6 +153,8 @@ def _jobs_at(
                 settings=settings,
                 relaxation=relaxation,
                 recordings=recordings,
+                delegates=plan.delegates,
+                listed=plan.methods,
             )
     return jobs
 

@@ -120,9 +120,13 @@ def _rows_at(
         for method, outcome in by_method.items():
             labels = {"policy": name, "method": method}
             for index, each in enumerate(outcome.estimates):
+                is_chosen = each.d in outcome.chosen_at
+                if not (is_chosen or method in plan.methods):
+                    continue
                 statuses = {m: other.estimates[index].status for m, other in by_method.items()}
                 remarks = [alternatives[name].with_way(r, each.d, statuses) for r in each.remarks]
                 words = {"note": notes.note(remarks), "status": each.status.value}
+                words["chosen_by"] = "auto" if is_chosen else ""
                 words["instead"] = alternatives[name].instead(each, statuses)
                 yield "tail", labels | vars(each) | words | {"d_max": each.d, "remarks": None}
             if outcome.curve:

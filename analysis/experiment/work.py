@@ -89,7 +89,10 @@ class Work:
         outcomes, tasks = self._able_to_run(plan)._estimate(distinct(jobs))
         self._execute("Looking for a better policy", list(probes.values()))
         by_point = [
-            {name: {m: outcomes[at[name, m]] for m in plan.methods} for name in plan.policies}
+            {
+                name: _by_maker({m: outcomes[at[name, m]] for m in plan.methods})
+                for name in plan.policies
+            }
             for at in jobs
         ]
         policies = list(map(with_growth_seen, policies, by_point))
@@ -127,7 +130,6 @@ class Work:
         wanted = {job: METHODS[job.method].tasks(job) for job in jobs if job not in outcomes}
         while wanted:
             self._execute(stage, [t for tasks in wanted.values() for t in tasks])
-            stage = "Adding replications"
             finished = wanted
             wanted = {}
             for job, tasks in finished.items():
@@ -140,9 +142,12 @@ class Work:
                     wanted[job] = more
                 else:
                     outcomes[job] = method.outcome(job, results.pop(job, []))
+            if all("replications" in METHODS[job.method].settings for job in wanted):
+                stage = "Adding replications"
         return outcomes, done
 
     def _execute(self, stage: str, tasks: list[Task]) -> None:
+        tasks = list({task.key: task for task in tasks}.values())  # `auto` shares those of others
         missing = [task for task in tasks if not self.journal.holds(task)]
         if not missing:
             return
@@ -161,5 +166,12 @@ class Work:
             labels = {"point": job.point.index, **job.point.values, "policy": name}
             for replication, task in enumerate(tasks[job]):
                 paths = task.paths(self.journal.attachments)
-                if paths:
+                if paths and method != "auto":
                     yield labels | {"method": method, "replication": replication}, paths
+
+
+def _by_maker(outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
+    """With the outcome of `auto` under the names of the methods that made it."""
+    if "auto" in outcomes:
+        outcomes |= outcomes.pop("auto").parts
+    return {name: outcomes[name] for name in METHODS if name in outcomes}

@@ -14,9 +14,11 @@ _HOMES = {
     "moment_bound": "formula:MOMENT_BOUND",
     "exact": "exact:EXACT",
     "rare": "rare:RARE",
+    "splitting": "splitting:SPLITTING",
     "simpy": "simulation:SIMPY",
     "fast": "simulation:FAST",
     "replay": "replay:REPLAY",
+    "auto": "auto:AUTO",
 }
 METHODS: dict[str, Method] = {
     name: replace(resolve_name(f"{__name__}.{home}"), name=name) for name, home in _HOMES.items()

@@ -2,8 +2,8 @@
 
 import math
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
@@ -119,6 +119,7 @@ class Settings:
     max_replications: int = 200
     log_packets: bool = False
     walks: int | None = None
+    walkers: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +150,8 @@ class Job:
     """Policies that coincide at a point share a job, and so the work.
 
     `relaxation` is the longest among the point's policies, so that all get the same warm-up.
+    `target` is the share that `solve` compares with. For `auto`, `delegates` holds the settings of
+    the methods that it may try, and `listed` those that the run has anyway.
     """
 
     key: str
@@ -159,6 +162,9 @@ class Job:
     settings: Settings
     relaxation: float
     recordings: Recordings
+    target: float = 0.0
+    delegates: Mapping[str, Settings] = field(default_factory=dict)
+    listed: tuple[str, ...] = ()
 
     def seed(self, unit: int) -> SeedSequence:
         """The seed of a unit of work. The policy plays no part, so all meet the same arrivals."""

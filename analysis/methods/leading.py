@@ -1,11 +1,12 @@
 """Which number to believe, for `run` and `solve` alike: see `distrust` and `replay_leads`."""
 
+from collections.abc import Collection
 from functools import cache
 from itertools import starmap
 
 import pandas as pd
 
-from analysis.methods import METHODS, by_rank
+from analysis.methods import METHODS, by_rank, method_named
 from analysis.methods.extrapolation import reach_of
 from analysis.results import Results
 from analysis.results.status import ROUGH, Flag, Status
@@ -23,7 +24,7 @@ def distrust(method: str, is_rough: bool, has_failed_check: bool, is_whole: bool
     Parameters
     ----------
     method : str
-        One with a rank.
+        One with a rank; or "auto", for what that chose.
     is_rough : bool
         Whether its value rests on too few events for an interval.
     has_failed_check : bool
@@ -32,8 +33,8 @@ def distrust(method: str, is_rough: bool, has_failed_check: bool, is_whole: bool
     is_whole : bool
         Whether it rates every stable policy. One that it could not rate may be the best.
     """
-    place = by_rank().index(method)
-    if not METHODS[method].is_reference:
+    place = ["auto", *by_rank()].index(method)
+    if METHODS[method].is_approximate or METHODS[method].needs_recordings:
         place += _NO_REFERENCE
     elif is_rough:
         place += _ROUGH
@@ -51,6 +52,11 @@ def replay_leads(is_higher: bool, is_lower: bool, is_seen: bool, is_never_busy: 
     the recording, and not if the recorded band `is_never_busy`.
     """
     return is_higher or (is_lower and is_seen and not is_never_busy)
+
+
+def is_reference(method: str) -> bool:
+    """Whether LD is checked against it, or against what it chooses."""
+    return method == "auto" or method_named(method).is_reference
 
 
 def approximations() -> list[str]:
@@ -79,7 +85,7 @@ def ranked(results: Results) -> pd.DataFrame:
     stable = results.policies[results.policies["status"] != Status.UNSTABLE][["point", "policy"]]
     rows = results.tail.merge(stable)
     is_tiny = (rows["status"] == Status.TOO_SMALL) & rows["method"].isin(
-        ["exact", *approximations()]
+        ["exact", "splitting", *approximations()]
     )
     rows["probability"] = rows["probability"].mask(is_tiny, 0)
     rows = rows[
@@ -90,7 +96,9 @@ def ranked(results: Results) -> pd.DataFrame:
     # Few methods can run a controller, so those are rated apart from the matrices.
     controllers = results.controllers
     rows = rows.assign(is_controller=rows["policy"].isin(controllers))
-    group = [*_CASE, "is_controller", "method"]
+    # What `auto` chose counts as one method, the best.
+    rows = rows.assign(source=rows["method"].mask(rows["chosen_by"] != "", "auto"))
+    group = [*_CASE, "is_controller", "source"]
     rated = rows.groupby(group)["policy"].transform("size")
     matrices = stable[~stable["policy"].isin(controllers)]
     is_whole = (rated == rows["point"].map(matrices["point"].value_counts())) | rows[
@@ -98,7 +106,7 @@ def ranked(results: Results) -> pd.DataFrame:
     ]
     is_rough = rows["status"].isin(ROUGH).groupby([rows[key] for key in group]).transform("any")
     failed = results.tail[results.tail["status"] == Status.FAILED_CHECK]["point"]
-    facts = zip(rows["method"], is_rough, rows["point"].isin(failed), is_whole, strict=True)
+    facts = zip(rows["source"], is_rough, rows["point"].isin(failed), is_whole, strict=True)
     rank = list(starmap(cache(distrust), facts))
     by_model = _first(rows.assign(rank=rank))
     leaders = by_model.drop_duplicates(_CASE)[[*_CASE, "policy"]].merge(results.accuracy)
@@ -150,8 +158,30 @@ def of_able_methods(rows: pd.DataFrame, tail: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["method"].isin(able["method"])]
 
 
+def rows_by(methods: Collection[str], rows: pd.DataFrame, tail: pd.DataFrame) -> pd.DataFrame:
+    """The `rows`, of any table, by those methods. Those that `auto` chose take its name.
+
+    In a table without deadlines, these are the rows of the method that it chose for the last one.
+    """
+    own = rows[rows["method"].isin(methods)]
+    if "auto" not in methods:
+        return own
+    case = [key for key in (*_CASE, "policy") if key in rows]
+    chosen = usable(tail[tail["chosen_by"] != ""])
+    if "d_max" in rows:
+        chosen = tail[tail["chosen_by"] != ""]
+    chosen = chosen.sort_values("d_max").drop_duplicates(case, keep="last")
+    return pd.concat([own, rows.merge(chosen[[*case, "method"]]).assign(method="auto")])
+
+
 def best_method(tail: pd.DataFrame) -> str:
-    """The most trustworthy of the able methods. A reference needs half as many values as any."""
+    """The most trustworthy of the able methods. A reference needs half as many values as any.
+
+    Where `auto` took its values from several methods, it is "auto".
+    """
+    chosen = usable(tail[tail["chosen_by"] != ""])["method"].unique()
+    if len(chosen):
+        return "auto" if len(chosen) > 1 else str(chosen[0])
     rows = of_able_methods(usable(tail), tail)
     counts = rows["method"].value_counts()
     most = max((counts.get(method, 0) for method in by_rank(references_only=True)), default=0)

@@ -86,6 +86,10 @@ class Method:
         """The work to hand to workers."""
         return []
 
+    def planned(self, job: Job) -> int:
+        """How many tasks can run side by side, before the results call for more."""
+        return len(self.tasks(job))
+
     def seconds(self, job: Job, slowness: float) -> tuple[float, float]:
         """What its tasks will take on a machine of that `slowness`, and then its outcome.
 

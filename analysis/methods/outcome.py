@@ -91,8 +91,12 @@ class Facts(TypedDict, total=False):
     """TOO_SMALL: log10 of LD's estimate."""
     below: float
     """TOO_SMALL: the least probability that `rare` stores."""
+    limit: float
+    """TOO_SMALL: the upper end of the interval of `splitting` at a shorter delay."""
     doubt: str | None
-    """TOO_SMALL, DOUBTFUL_WEIGHTS: what is wrong with the weights of `rare`, if anything."""
+    """TOO_SMALL, DOUBTFUL_WEIGHTS: what is wrong with the weights, if anything."""
+    is_by_walkers: bool
+    """NONE_LATE, DOUBTFUL_WEIGHTS: the method is `splitting`."""
 
     most_slots: float
     """TOO_LARGE: the longest delay that a simulation counts, in slots."""
@@ -190,18 +194,22 @@ class Outcome:
     """One estimate for each D_max, and a curve of (d, probability, low, high).
 
     `rows` go to other tables, by name. A row that holds lists stands for one for each item.
+    That of `auto` stands for its `parts`, by method, each of which it has `chosen_at` some D_max.
     """
 
     estimates: list[Estimate]
     curve: list[tuple[float, float, float, float]] = field(default_factory=list)
     rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    parts: dict[str, "Outcome"] = field(default_factory=dict)
+    chosen_at: list[float] = field(default_factory=list)
 
     @classmethod
     def skipped(cls, job: Job, reason: Remark) -> "Outcome":
         return cls([Estimate(d, remarks=[reason | {"is_skipped": True}]) for d in job.d_max])
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"estimates": [vars(each) for each in self.estimates]}
+        estimates = [vars(each) for each in self.estimates]
+        return {"estimates": estimates, "curve": self.curve, "rows": self.rows}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Outcome":

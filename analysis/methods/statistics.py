@@ -19,24 +19,33 @@ _STRETCH = 2.0
 _FEWEST_BEYOND_A_QUANTILE = 10
 
 
-def estimates_from(late: Ints, packets: Ints, delays: Sequence[float]) -> list[Estimate]:
-    """P(delay > d) as a ratio of totals, with a 95% interval across the replications.
+def shares_of(
+    late: np.ndarray, packets: np.ndarray, least_error: float = 0.0
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Ratios of totals over the runs; the ends of their 95% intervals; and their logits' errors.
 
     The interval is Student's, on the logit scale, where a small probability is far less skewed.
     A run that misses the rare large bursts is low in both its estimate and its standard error,
     so the outer half is stretched by 1 + 2 × the relative error.
     `scripts/studies/interval_coverage.py` checks it.
     """
-    total, late_total, runs = int(packets.sum()), late.sum(axis=0), len(packets)
+    total, runs = packets.sum(), len(packets)
     with np.errstate(divide="ignore", invalid="ignore"):
-        share = late_total / total
+        share = late.sum(axis=0) / total
         residuals = late - share * packets[:, None]
         error = np.sqrt((residuals**2).sum(axis=0) * np.divide(runs, runs - 1)) / total
-        spread = error / (share * (1 - share))
+        spread = np.hypot(error / (share * (1 - share)), least_error)
         half = stdtrit(max(runs - 1, 1), 0.975) * spread
         stretch = 1 + _STRETCH * np.minimum(spread, 1)
         low = expit(logit(share) - half * np.where(share > 0.5, stretch, 1))
         high = expit(logit(share) + half * np.where(share > 0.5, 1, stretch))
+    return share, low, high, spread
+
+
+def estimates_from(late: Ints, packets: Ints, delays: Sequence[float]) -> list[Estimate]:
+    """P(delay > d) from `late[r, n]` of the `packets[r]` of each replication, as `shares_of`."""
+    total, late_total, runs = int(packets.sum()), late.sum(axis=0), len(packets)
+    share, low, high, spread = shares_of(late, packets)
     rarer = np.minimum(late, packets[:, None] - late)
     estimates = []
     for column, d in enumerate(delays):

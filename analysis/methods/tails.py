@@ -35,5 +35,6 @@ class TooSlowError(OutOfReachError):
 def refusal(reason: Remark) -> OutOfReachError:
     """The error that stands for a method's `reason` to give no value."""
     status = Status(reason["status"])
-    problem = reason.get("problem") or f"the method gives no value ({status})"
+    problem = reason.get("problem") or reason.get("doubt")
+    problem = problem or f"the method gives no value ({status})"
     return OutOfReachError(problem, status)

@@ -65,7 +65,7 @@ def upgraded(name: str, table: pd.DataFrame, version: int) -> pd.DataFrame:
     if version == 1 and name == "tail":
         table = table.assign(status=[_first(_STATUS_OF_NOTE, note) for note in table["note"]])
     if version <= 3 and name == "tail":  # only the notes name another method
-        return table.assign(instead="")
+        return table.assign(instead="", chosen_by="")
     if version == 1 and name == "accuracy":
         return table.assign(
             lower_tail=float("nan"),

@@ -30,6 +30,7 @@ class Status(StrEnum):
     NO_VALUE = "no_value"
     NO_CAUTIOUS_VALUE = "no_cautious_value"
     ANY_VALUE = "any_value"
+    TOO_CLOSE = "too_close"
     KEEP_POLICY = "keep_policy"
     UNEVEN = "uneven"
     BETTER_POLICY = "better_policy"

@@ -14,7 +14,7 @@ _TABLES = {
     "policies": "policy theta delta decay_rate mean_arrivals mean_service load thresholds note "
     "collision_rate status offered_load",
     "tail": "policy method d_max probability ci_low ci_high note late_packets packets "
-    "replications effective_size status instead",
+    "replications effective_size status instead chosen_by",
     "accuracy": "policy d_max reference ratio ld reference_probability predicted_decay_rate "
     "measured_decay_rate limit_ratio replay verdict flags ld_is flagged lower_tail "
     "lower_thresholds",
@@ -32,7 +32,7 @@ COLUMNS = {table: tuple(columns.split()) for table, columns in _TABLES.items()}
 """Each table's columns, after `point` and the swept keys."""
 
 _TEXT = {"policy", "method", "thresholds", "note", "reference", "verdict", "flags"}
-_TEXT |= {"status", "instead", "ld_is", "flagged", "lower_thresholds"}
+_TEXT |= {"status", "instead", "chosen_by", "ld_is", "flagged", "lower_thresholds"}
 _COUNTS = {"point", "replication", "periods", "warmup", "sensed", "idle", "usable", "capacity"}
 _COUNTS |= {
     "link.channels",

@@ -16,6 +16,7 @@ from analysis.coverage.stand_in import STAND_INS
 from analysis.errors import InputError, quoted
 from analysis.experiment.accuracy import replay_disagreement
 from analysis.methods import METHODS, by_rank, leading
+from analysis.methods.auto import IN_TURN
 from analysis.methods.extrapolation import extrapolations
 from analysis.methods.job import Recordings
 from analysis.optimize.deadline import CLEARLY_LOWER, probe
@@ -61,9 +62,9 @@ def solutions(plan: Plan, target: float, key: str) -> pd.DataFrame:
     with one_thread():
         for index, (values, (system, recorded)) in enumerate(distinct.items()):
             question = Question(key, plan, system)
-            found = list(_of_one_system(Trials(question, recorded), target))
+            found = list(_of_one_system(Trials(question, target, recorded), target))
             if system.link.p_idle_margin is not None:
-                cautious = Trials(question, Recordings(), is_cautious=True)
+                cautious = Trials(question, target, Recordings(), is_cautious=True)
                 for solution in found:
                     solution.add_cautious_value(cautious)
             rows += [{"point": index, **dict(values), **solution.row()} for solution in found]
@@ -114,7 +115,7 @@ def _by_each_method(trials: Trials, name: str, d: float, target: float) -> list[
         if (is_listed or traits.in_solve == "always") and not traits.needs_recordings:
             found.append(Solution(trials, name, method, d, target))
     for method in by_rank():
-        if METHODS[method].in_solve == "stand_in" and _should_stand_in(method, found):
+        if _should_stand_in(method, found):
             found.append(Solution(trials, name, method, d, target))
     model = answer = _most_trusted(found)
     if not trials.recordings.is_empty:
@@ -131,18 +132,25 @@ def _by_each_method(trials: Trials, name: str, d: float, target: float) -> list[
 
 
 def _should_stand_in(method: str, found: list[Solution]) -> bool:
-    references = [each for each in found if METHODS[each.method].is_reference]
-    if not all(each.failure for each in references):
+    trials = found[0].trials
+    is_auto = "auto" in trials.plan.methods and method in dict(IN_TURN) and method != "simpy"
+    if not (is_auto or METHODS[method].in_solve == "stand_in"):
         return False
+    references = [each for each in found if METHODS[each.method].is_reference]
+    if not all(each.failure and each.method != method for each in references):
+        return False
+    features = features_among([trials.system.point]) | (STAND_INS.keys() & {trials.key})
+    if coverage.declined(method, features):
+        return False
+    if is_auto and not METHODS[method].needs_theory:
+        return True
     if any(each.has(Status.FRACTIONAL) for each in references):
-        return False  # every reference needs whole packets
+        return False  # the cure is batch: constant
     # Solvers share their inputs, so one cannot stand in for another that failed its check.
     is_beyond_theory = any(each.has(Status.SIMULATED_ONLY, Status.FAILED_CHECK) for each in found)
-    trials = found[0].trials
-    can_lose = trials.system.point.link.loses_packets or trials.key == "link.buffer"
     if METHODS[method].needs_theory:
-        features = features_among([trials.system.point]) | (STAND_INS.keys() & {trials.key})
-        return not (is_beyond_theory or coverage.declined(method, features))
+        return not is_beyond_theory
+    can_lose = trials.system.point.link.loses_packets or trials.key == "link.buffer"
     late_packets = simulated_packets(trials, method) * found[0].target
     return is_beyond_theory or can_lose or late_packets >= LATE_PACKETS_TO_SEE
 

@@ -230,8 +230,10 @@ class Solution:
             status = Status(self.failure.status)
             yield {"status": status, "problem": self.failure.problem}
         elif self.value is None:
+            yield from self._of_close_calls()
             yield self._why_no_value()
         else:
+            yield from self._of_close_calls()
             yield from self._of_the_ends(self.value)
             if self._simulates():
                 yield from self._of_the_simulation(self.value)
@@ -240,6 +242,21 @@ class Solution:
         has_buffer = self.trials.system.point.link.buffer is not None
         if has_buffer and METHODS[self.method].is_approximate and not self.failure:
             yield {"status": Status.OK, "ignores_buffer": True}
+
+    def _of_close_calls(self) -> Iterator[Finding]:
+        """The hardest value whose interval holds the target. It counted as a miss."""
+        trials, axis = self.trials, self.scan.axis
+        for value in sorted(self.scan.tails, key=axis.ease):
+            if value == self.value or not METHODS[self.method].is_random:
+                return
+            point, limit = trials.point(value), trials.limit(value, self.d)
+            found = trials.estimate(self.method, point, self.policy_at(value), limit)
+            if found.status == Status.TOO_CLOSE:
+                # Along a smooth key some values are always that close.
+                status = Status.TOO_CLOSE if axis.steps or self.value is None else Status.OK
+                interval = found.ci_low, found.ci_high
+                yield {"status": status, "undecided": axis.reported(value), "interval": interval}
+                return
 
     def _why_no_value(self) -> Finding:
         trials, axis, best = self.trials, self.scan.axis, self.nearest

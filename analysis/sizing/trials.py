@@ -40,6 +40,8 @@ class Trials:
     ----------
     question : Question
         The key and the system.
+    target : float
+        The largest share of late packets, which a method may work toward.
     recordings : Recordings
         What a replay would read.
     is_cautious : bool
@@ -54,9 +56,9 @@ class Trials:
     """
 
     def __init__(
-        self, question: Question, recordings: Recordings, is_cautious: bool = False
+        self, question: Question, target: float, recordings: Recordings, is_cautious: bool = False
     ) -> None:
-        self.question, self.recordings = question, recordings
+        self.question, self.target, self.recordings = question, target, recordings
         self.plan, self.system, self.key = question.plan, question.system, question.key
         self.description = described(self.key)
         self._is_cautious = is_cautious
@@ -157,7 +159,8 @@ class Trials:
             raise OutOfReachError("the queue is unstable", Status.UNSTABLE)
         d = self.plan.first_d_max if self.description.is_buffer else limit
         recordings = self.recordings if method.needs_recordings else Recordings()
-        job = Job("", name, point, rated, (d,), self._settings(name), rated.relaxation, recordings)
+        settings = self._settings(name)
+        job = Job("", name, point, rated, (d,), settings, rated.relaxation, recordings, self.target)
         tails = method.tails(job, most_seconds)
         # One with a short allowance may refuse a later deadline that is worth the wait.
         if most_seconds >= limits.MOST_SECONDS_A_VALUE or not method.is_random:

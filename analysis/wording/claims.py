@@ -6,12 +6,22 @@ from analysis.methods import leading, method_named
 from analysis.results import Results
 from analysis.results.status import ROUGH, Status
 from analysis.wording import selection
-from analysis.wording.phrases import counted, deadline, how_often, short_share, source_of
+from analysis.wording.phrases import (
+    counted,
+    deadline,
+    how_often,
+    rounded_up,
+    short_share,
+    source_of,
+)
 
 
 def claim(row: pd.Series) -> str:
     """How often packets are late, said no more firmly than the row allows."""
-    if row["status"] == Status.TOO_SMALL:
+    has_limit = row["status"] == Status.TOO_SMALL and row["ci_high"] > 0
+    if has_limit:
+        share = f"below {rounded_up(row['ci_high'])}"
+    elif row["status"] == Status.TOO_SMALL:
         share = "too small to store"
     elif row["status"] in ROUGH:
         share = f"very roughly {short_share(row['probability'])}"
@@ -25,6 +35,8 @@ def claim(row: pd.Series) -> str:
         return f"{kind} estimate of the share of late packets is {share}"
     if is_extrapolated(row):
         return f"the extrapolated share of late packets is {share}"
+    if has_limit:
+        return f"the share of late packets is {share}"
     if row["status"] == Status.TOO_SMALL:
         return "practically no packet is late"
     if row["status"] in ROUGH:
@@ -56,6 +68,8 @@ def place(results: Results, row: pd.Series) -> str:
 def share_beside(best: pd.Series, rival: pd.Series) -> str:
     """The rival's share of late packets, and whether it differs from the best only by chance."""
     share = short_share(rival["probability"])
+    if rival["status"] == Status.TOO_SMALL and rival["ci_high"] > 0:
+        return f"below {rounded_up(rival['ci_high'])}"
     if rival["method"] != best["method"]:
         share += f", {source(rival)}"
     highest = best["ci_high" if method_named(best["method"]).is_random else "probability"]

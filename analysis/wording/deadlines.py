@@ -5,7 +5,7 @@ import pandas as pd
 from analysis.methods import method_named
 from analysis.results import Results
 from analysis.results.status import Status
-from analysis.wording import claims, radio, selection
+from analysis.wording import claims, selection
 from analysis.wording.phrases import deadline, listed
 from analysis.wording.tables import Table
 
@@ -47,11 +47,7 @@ def _no_value(results: Results, d: float) -> str:
     names = [name for name in selection.shown_methods(results) if name in set(rows["method"])]
     unranked = [name for name in names if method_named(name).rank is None]
     if unranked:
-        facts = results.info["radio"]
-        cure = f"add method {radio.able_method(facts)}"
-        if not facts.get("packet_keys") and radio.able_method(facts) == "exact":
-            cure += ", or ld_refined for a quick estimate"
-        return f"there is no answer, since none may rest on {listed(unranked)}: {cure}"
+        return f"there is no answer, since none may rest on {listed(unranked)}: add method auto"
     return "no method gives a value; the warnings say why"
 
 

@@ -9,7 +9,7 @@ from analysis.methods.extrapolation import FEWEST_SPELLS, reach_of
 from analysis.methods.job import Stability
 from analysis.methods.outcome import RaisedFlag, Remark, Way
 from analysis.results.status import Flag, Side, Status
-from analysis.wording.phrases import counted, listed, times, told_apart, wait_text
+from analysis.wording.phrases import counted, listed, rounded_up, times, told_apart, wait_text
 
 UNSTABLE = "the queue is unstable (θ* = 0), so delays grow without bound"
 BOUNDED = "the backlog is bounded (θ* = ∞)"
@@ -221,6 +221,14 @@ def _of_theory(remark: Remark) -> str:
             return f"{BOUNDED}, so LD says 0; short delays can still occur"
         case {"status": Status.TOO_SMALL, "power": power}:
             return f"about 1e{power:.0f}: too small to store"
+        case {"status": Status.TOO_SMALL, "limit": limit}:
+            return (
+                f"below {rounded_up(limit)}, as it is at a shorter delay; splitting goes no deeper"
+            )
+        case {"status": Status.NONE_LATE, "is_by_walkers": True}:
+            return "no walker had a packet this late, so the share is 0 or too small for splitting"
+        case {"status": Status.DOUBTFUL_WEIGHTS, "doubt": doubt, "is_by_walkers": True}:
+            return f"no interval: {doubt}"
         case {"status": Status.TOO_SMALL, "floor": floor}:
             return f"below {floor:g}, the floor of exact"
         case {"status": Status.TOO_SMALL, "below": below, "doubt": doubt}:

@@ -26,10 +26,8 @@ def caveats(results: Results, best: pd.DataFrame) -> Iterator[str]:
     if radio.has(facts, "pareto") and best["method"].isin(["fast", "simpy"]).any():
         yield sentence(notes.HEAVY_TAILED)
     if radio.has(facts, "buffer") and best["method"].isin(leading.approximations()).any():
-        yield (
-            f"{notes.UNBOUNDED}, so far more packets may be late than it says: add method "
-            f"{radio.able_method(facts)}."
-        )
+        cure = "" if "auto" in results.info["methods"] else ": add method auto"
+        yield f"{notes.UNBOUNDED}, so far more packets may be late than it says{cure}."
 
 
 def of_ld(results: Results, best: pd.DataFrame) -> Iterator[str]:

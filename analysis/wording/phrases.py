@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 
 from analysis.readers.quantities import duration_text
 
@@ -9,6 +10,7 @@ _PRACTICALLY_NONE = 1e-12
 _SOURCES = {
     "exact": "solved exactly",
     "rare": "by importance sampling",
+    "splitting": "by splitting",
     "fast": "by simulation",
     "simpy": "by simulation",
     "replay": "in a replay of the recording",
@@ -71,6 +73,11 @@ def source_of(method: str, is_extrapolated: bool = False) -> str:
     if is_extrapolated and method not in ("ld", "replay"):
         return f"in the fitted model alone, by method {method}"
     return _SOURCES.get(method, f"by method {method}")
+
+
+def rounded_up(limit: float) -> str:
+    """An upper limit, to one digit."""
+    return f"{float(Context(1, ROUND_CEILING).create_decimal(repr(float(limit)))):.0e}"
 
 
 def told_apart(first: float, second: float) -> tuple[str, str]:

@@ -46,15 +46,6 @@ def has(radio: dict[str, Any], *keys: str) -> bool:
     return not set(keys).isdisjoint(radio.get("packet_keys", ()))
 
 
-def able_method(radio: dict[str, Any]) -> str:
-    """A reference that covers the way in which packets are made and lost, at every point."""
-    if set(radio.get("accesses", ())) - {"turns"}:
-        return "fast"
-    if has(radio, "drop_after", "pareto") or (has(radio, "buffer") and has(radio, "timing")):
-        return "fast"
-    return "exact"
-
-
 def _sharing(radio: dict[str, Any]) -> str:
     radios = radio.get("radios", 1)
     if radios == 1:

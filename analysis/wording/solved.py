@@ -24,7 +24,7 @@ from analysis.wording.phrases import (
     time_text,
     times,
 )
-from analysis.wording.radio import able_method, assumed_timing, has
+from analysis.wording.radio import assumed_timing, has
 from analysis.wording.selection import spread_over, values_text
 from analysis.wording.tables import Table, delay, laid_out, of_bounds, shortened
 
@@ -75,6 +75,11 @@ def _sentence(finding: Finding, key: str, notation: Notation) -> str:
             return (
                 f"the method could not do {counted(len(values), 'value')} ({' to '.join(span)}), "
                 "so nothing is known there"
+            )
+        case {"undecided": at, "interval": (low, high)}:
+            return (
+                f"{key} = {notation.text(at)} is too close to call, and may meet the target too: "
+                f"its share lies between {probability(low)} and {probability(high)}"
             )
         case {"status": Status.KEEP_POLICY, "at": at, "tail": tail, "policy": policy}:
             easier = "lighter loads" if key.startswith("arrivals") else "easier values"
@@ -184,10 +189,9 @@ def answer(
     key, swept = rows["key"].iloc[0], swept_keys(rows)
     groups = [group for _, group in rows.groupby(["point", "written_d_max"])]
     lines = list(_caveats(rows))
-    can_refine = not radio.get("packet_keys") and able_method(radio) == "exact"
     for group in spread_over(groups, _MOST_ANSWERS):
         place = values_text(group.iloc[0][swept].to_dict())
-        lines += _of_one_case(group, place, target, period, can_refine)
+        lines += _of_one_case(group, place, target, period)
     if len(groups) > _MOST_ANSWERS:
         lines.append(f"The table has all {len(groups):,} cases.")
     lines += _sampling(rows)
@@ -287,7 +291,7 @@ def _sampling(rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _of_one_case(
-    rows: pd.DataFrame, place: str, target: float, period: float | None, can_refine: bool
+    rows: pd.DataFrame, place: str, target: float, period: float | None
 ) -> Iterator[str]:
     best = best_of(rows)
     key, notation, is_most = best["key"], best["notation"], best["bound"] == "most"
@@ -339,10 +343,10 @@ def _of_one_case(
             "Believe the recording."
         )
     elif METHODS[best["method"]].is_approximate:
-        yield f"  {_unchecked(best['method'], rows, can_refine)}"
+        yield f"  {_unchecked(best['method'], rows)}"
 
 
-def _unchecked(method: str, rows: pd.DataFrame, can_refine: bool) -> str:
+def _unchecked(method: str, rows: pd.DataFrame) -> str:
     """What to make of one case's answer, where it rests on an approximation."""
     has_failed_check = (rows["status"] == Status.FAILED_CHECK).any()
     if method != "ld":
@@ -354,10 +358,8 @@ def _unchecked(method: str, rows: pd.DataFrame, can_refine: bool) -> str:
         "That is a rough guess, which can be off by orders of magnitude; the table says why "
         "exact was skipped."
     )
-    is_too_large = (rows["status"] == Status.TOO_LARGE).any()
-    is_untried = can_refine and "ld_refined" not in set(rows["method"])
-    if is_too_large and is_untried and not has_failed_check:
-        text += " For a closer estimate, try method ld_refined."
+    if "splitting" not in set(rows["method"]):
+        text += " With method auto, dsaq tries harder."
     return text
 
 

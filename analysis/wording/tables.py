@@ -12,7 +12,7 @@ from analysis.methods.outcome import QUANTILES
 from analysis.results import Results
 from analysis.results.status import ROUGH, Side, Status
 from analysis.wording import notes, radio
-from analysis.wording.phrases import listed, number, probability, time_text
+from analysis.wording.phrases import listed, number, probability, rounded_up, time_text
 from analysis.wording.selection import shown_methods, spread_over, value_text
 
 _AS_PRINTED = (
@@ -89,7 +89,7 @@ def tail_table(results: Results, most: int) -> Table:
     }
 
     def of_method(method: str) -> Callable[[Any], str]:
-        return lambda row: cells[row["point"], row["policy"], row["d_max"], method]
+        return lambda row: cells.get((row["point"], row["policy"], row["d_max"], method), "–")
 
     columns = policy_and_delay(period) | {m: of_method(m) for m in shown_methods(results)}
     checks = results.accuracy.assign(is_extrapolated=leading.is_extrapolated(results))
@@ -241,6 +241,8 @@ def _some_points(table: pd.DataFrame, most: int) -> pd.DataFrame:
 
 def _estimate(row: dict[str, Any]) -> str:
     value = row["probability"]
+    if math.isnan(value) and row["ci_high"] > 0:
+        return f"< {rounded_up(row['ci_high'])}"
     if math.isnan(value):
         return _WITHOUT_VALUE.get(row["status"], "skipped")
     if value == 0:

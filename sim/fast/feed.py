@@ -14,9 +14,8 @@ from sim.fast.step import Air
 from sim.link import Link
 from sim.on_off import OnOff
 from sim.outcome import SensingOutcomes
-from sim.policy import Policy
 from sim.scenario import Scenario
-from sim.service import ServiceLaw, service_law
+from sim.service import service_law
 
 _Service = Iterator[tuple[SensingOutcomes | Air, Block]]
 """Blocks of periods, each as an index into some outcomes or some air."""
@@ -66,7 +65,8 @@ def _arrivals(scenario: Scenario) -> Iterator[Block]:
 def _service(scenario: Scenario, can_sense: bool) -> tuple[SensingOutcomes | None, _Service]:
     """The outcomes, if they never change, and the blocks."""
     link, given = scenario.link, (scenario.channel_states, scenario.readings)
-    if scenario.channel_states is None and (law := tabulated_law(link, scenario.matrix_policy)):
+    if scenario.channel_states is None and is_tabulated(link):
+        law = service_law(link.alone, scenario.matrix_policy)
         blocks = leaf_blocks(law, scenario.stream("channels"))
         return law.outcomes, ((law.outcomes, leaves) for leaves in blocks)
     if can_sense:
@@ -75,13 +75,11 @@ def _service(scenario: Scenario, can_sense: bool) -> tuple[SensingOutcomes | Non
     return None, ((outcomes, _indices(outcomes.rate)) for outcomes in scenario.sensed_periods())
 
 
-def tabulated_law(link: Link, policy: Policy) -> ServiceLaw | None:
-    """The law of whoever senses, if it is a small chain. A period's leaf is then drawn at once."""
+def is_tabulated(link: Link) -> bool:
+    """Whether whoever senses meets a small chain. A period's leaf is then drawn at once."""
     if link.can_collide or (link.radios > 1 and link.remembers_readings):
-        return None
-    if why_no_chain(link.alone) or service_states(link.alone) > _MOST_STATES_TO_TABULATE:
-        return None
-    return service_law(link.alone, policy)
+        return False
+    return not why_no_chain(link.alone) and service_states(link.alone) <= _MOST_STATES_TO_TABULATE
 
 
 def _arrivals_of(scenario: Scenario, radio: int) -> Iterator[Block]:

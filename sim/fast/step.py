@@ -247,6 +247,32 @@ def run_periods(
 
 
 @lean_kernel
+def step_each(
+    rules: Rules,
+    states: Ints,
+    draws: Draws,
+    air: Air | None,
+    scratch: Scratch,
+    log: Log,
+    now: int,
+    weights: Floats,
+    delays: Floats,
+    kinds: Block,
+    by_kind: Floats,
+) -> None:
+    """Step many states through the same period, each by its own draws, as `Walkers.step` says."""
+    for t in range(len(states)):
+        log.totals[ROWS] = 0
+        _start_period(rules, states[t], draws, t, log, now)
+        _use_period(rules, states[t], draws, t, air, scratch, log, now)
+        for row in range(log.totals[ROWS]):
+            delay, packets = log.rows[row, 2], log.rows[row, 3]  # LOST counts from the end
+            delays[delay] += weights[t] * packets
+            if len(by_kind):
+                by_kind[t, kinds[delay]] += packets
+
+
+@lean_kernel
 def sense_periods(
     rules: Rules, radio: Ints, air: Air, scratch: Scratch, outcomes: SensingOutcomes
 ) -> None:

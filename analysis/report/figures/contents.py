@@ -235,4 +235,4 @@ def _panels_of_two_keys(results: Results, point: int, d_max: float) -> list[Pane
 
 def _is_ld_checked(results: Results, d_max: float) -> bool:
     best = leading.best_method(selection.rows_at(results.tail, d_max=d_max))
-    return method_named(best).is_reference and bool(results.accuracy["ratio"].notna().any())
+    return leading.is_reference(best) and bool(results.accuracy["ratio"].notna().any())

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis.errors import suggestion
 from analysis.methods import by_rank
-from analysis.methods.leading import of_able_methods
+from analysis.methods.leading import best_method, of_able_methods, rows_by
 from analysis.results import Results
 from analysis.results.status import Status
 from analysis.wording.tables import Table, delay_table
@@ -47,23 +47,25 @@ def rows_of(results: Results, y: str, methods: Sequence[str]) -> tuple[pd.DataFr
     rows = results.delay_stats.dropna(subset=y)
     counts = rows["method"].value_counts()
     for method in methods:
-        if method not in counts:
+        if method not in (*counts.index, "auto"):
             raise ValueError(f"--y {y}: method {method} has no such values here. {_sources()}")
     if rows.empty:
         raise ValueError(f"--y {y}: these results have no such values. {_sources()}")
-    if not methods:
+    if not methods and best_method(results.tail) == "auto":
+        methods = ["auto"]
+    elif not methods:
         counts = of_able_methods(rows, results.tail)["method"].value_counts()
         methods = [name for name in by_rank() if 2 * counts.get(name, 0) >= counts.max()][:1]
     if y != "mean":  # the interval is the mean's
         rows = rows.drop(columns=["ci_low", "ci_high"])
-    rows = rows[rows["method"].isin(methods)]
+    rows = rows_by(methods, rows, results.tail)
     return rows.assign(y=rows[y]), list(dict.fromkeys(methods))
 
 
 def _sources() -> str:
     return (
-        "They come from exact, fast, simpy and replay, where the queue is stable: run the config "
-        "again with one of those, and draw that"
+        "They come from exact, splitting, fast, simpy and replay, where the queue is stable: run "
+        "the config again with one of those, and draw that"
     )
 
 

@@ -378,7 +378,8 @@ def _methods_used(results: Results, request: _Request) -> list[str]:
         return [*compared, *results.approximations["reference"].unique()]
     if request.methods or request.kind == "delay_tail":
         return list(request.methods or selection.shown_methods(results))
-    return [leading.best_method(results.tail)]
+    best = leading.best_method(results.tail)
+    return [best] if best != "auto" else [*results.tail.query("chosen_by != ''")["method"].unique()]
 
 
 def _keys_on_axes(results: Results, request: _Request) -> list[str]:

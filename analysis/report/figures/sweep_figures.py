@@ -348,7 +348,7 @@ def _statistic(
     if d_max:
         raise ValueError(f"--y {y} is the same at every deadline: choose none")
     case = ["point", "policy", "method"]
-    tail = results.tail[results.tail["method"].isin(methods)]
+    tail = leading.rows_by(methods, results.tail, results.tail)
     cases = tail[[*case, "d_max", *results.info["sweep"]]]
     rows = cases.merge(values.filter([*case, "y", "ci_low", "ci_high"]), on=case, how="left")
     return sliced(results, rows, None, point, x), methods
@@ -365,5 +365,5 @@ def _tail(
     """The rows of those methods, or else of the most trustworthy one; and the methods."""
     shown = sliced(results, results.tail, d_max, point, x, free)
     methods = list(dict.fromkeys(methods)) or [leading.best_method(shown.rows)]
-    rows = shown.rows[shown.rows["method"].isin(methods)]
+    rows = leading.rows_by(methods, shown.rows, results.tail)
     return replace(shown, rows=sweep_rows.estimates(rows)), methods

@@ -44,6 +44,9 @@ class _Panel:
     def curve(self, policy: str, method: str) -> pd.DataFrame:
         """With the columns x and is_rough."""
         results = self.results
+        if method == "auto":
+            own = selection.rows_at(results.tail, point=self.point, policy=policy)
+            method = next(iter(leading.usable(own[own["chosen_by"] != ""])["method"][::-1]), "")
         estimator = method_named(method)
         curve = selection.rows_at(results.curves, point=self.point, policy=policy, method=method)
         row = selection.rows_at(results.policies, point=self.point, policy=policy).iloc[0]
@@ -279,9 +282,9 @@ def ld_accuracy(
     for index, number, group in groups:
         curve = panel.curve(group[0], method)
         rate = rates[group[0]]
-        if method_named(method).is_random:
+        if method_named(method).is_random and (method != "auto" or curve["ci_low"].notna().any()):
             curve = curve[curve["ci_low"].notna()]
-        if not method_named(method).is_reference or curve.empty or not rate < math.inf:
+        if not leading.is_reference(method) or curve.empty or not rate < math.inf:
             continue
         ratios = {
             column: _ld_over(curve[column], rate, curve["d"])

@@ -23,7 +23,12 @@ _METHOD_COLOURS = {
     "grey": 7,
 }
 """Each one's place in seaborn's "colorblind". A user's palette is dealt out in this order."""
-_FURTHER_COLOURS = {"darkgoldenrod": "#a3a500", "saddlebrown": "#54300f", "indigo": "#7a3fd0"}
+_FURTHER_COLOURS = {
+    "darkgoldenrod": "#a3a500",
+    "saddlebrown": "#54300f",
+    "indigo": "#7a3fd0",
+    "crimson": "#b0124f",
+}
 """Where that palette runs out: shades that stay clear of it, and of each other."""
 
 

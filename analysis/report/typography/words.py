@@ -54,6 +54,7 @@ IN_PRINT = {
     "fast": "simulation",
     "simpy": "SimPy simulation",
     "replay": "trace replay",
+    "auto": "the best method for each value",
 }
 """The report keeps the config's names, to match its tables. A journal's reader has no config."""
 
