@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from analysis import limits
+from analysis.theory.exact.banded import banded_stationary_law, work_of_band
 from analysis.theory.exact.lateness import FLOOR, Fronts
 from analysis.theory.laws import OutOfReachError
 from analysis.theory.walk import Walk
-from sim.support.markov import stationary_law
 from sim.support.numeric import Floats
 from sim.support.progress import step
 
 _NEVER_FILLS = 2000
 """In units of 1/θ*."""
 _SETTLED = 1e-10
-_FEW_STATES = 500
 _CALL_COST = 3e5
 _COST_OF_AN_ENTRY = 10
+_COST_OF_A_MOVE = 200
 _USUAL_ROUNDS = 1000
 
 
@@ -69,7 +69,7 @@ class FiniteBuffer:
             raise OutOfReachError(
                 f"too large for exact (this buffer makes {states:,} states)", instead="fast"
             )
-        return min(states**3, _USUAL_ROUNDS * _work_per_round(walk))
+        return min(_work_to_eliminate(walk), _USUAL_ROUNDS * _work_per_round(walk))
 
     def late(self, periods: int, rest: int) -> float:
         """The share of packets that are let in, but not sent within `periods` and `rest` slots."""
@@ -86,10 +86,10 @@ class FiniteBuffer:
             block_diag(blocks, format="csr")
             for blocks in (admit * len(serve), [each for each in serve for _ in admit])
         )
-        states = admitting.shape[0]
-        can_eliminate = states <= limits.FINITE_BUFFER_ELIMINATED_STATES
-        if states > _FEW_STATES:
-            work = states**3 if can_eliminate else limits.FINITE_BUFFER_WORK
+        eliminating = _work_to_eliminate(walk)
+        can_eliminate = eliminating < math.inf
+        if eliminating > _USUAL_ROUNDS * _work_per_round(walk):
+            work = min(eliminating, limits.FINITE_BUFFER_WORK)
             law = self._by_rounds(
                 admitting.T.tocsr(), serving.T.tocsr(), work / _work_per_round(walk)
             )
@@ -147,8 +147,9 @@ class FiniteBuffer:
         kept = np.sort(reached[~is_left[reached]])
         if np.ptp(component[kept]):
             raise OutOfReachError("this buffer's steady state depends on its start", instead="fast")
+        kept = kept[np.argsort(kept % len(self._levels), kind="stable")]  # level by level
         law = np.zeros(chain.shape[0])
-        law[kept] = stationary_law(chain[kept][:, kept].toarray())
+        law[kept] = banded_stationary_law(chain[kept][:, kept])
         self.error = 0.0
         return law
 
@@ -163,3 +164,17 @@ def _entries(walk: Walk) -> float:
 
 def _work_per_round(walk: Walk) -> float:
     return _CALL_COST + _COST_OF_AN_ENTRY * _entries(walk)
+
+
+def _work_to_eliminate(walk: Walk) -> float:
+    """A period moves the backlog by one batch or one capacity at most, so the chain is a band."""
+    link = walk.service.link
+    levels = (link.buffer or 0) * link.parts + 1
+    rise, fall = (min(n, levels) for n in (walk.batch_pmfs.shape[1], walk.largest_fall + 1))
+    states, width = walk.phases * levels, walk.phases * min(rise + fall, levels)
+    if states * width > limits.FINITE_BUFFER_BAND_ENTRIES:
+        return math.inf
+    return (
+        work_of_band(states, walk.phases * rise, walk.phases * fall)
+        + _COST_OF_A_MOVE * states * width
+    )
