@@ -14,7 +14,7 @@ arrivals:
 
 policies: [optimal, algorithm_a, algorithm_b]
 d_max: [2, 5, 10]
-methods: [ld, exact]
+methods: [ld, auto]
 
 simulation:
   seed: 1

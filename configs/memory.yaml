@@ -18,7 +18,7 @@ policies:
   - optimal_independent    # designed as if the channels had no memory
 
 d_max: 5
-methods: [ld, exact]
+methods: [ld, auto]
 
 sweep:
   link.memory: [0, 0.3, 0.6, 0.8, 0.9]   # the chance that a channel keeps its state for a period

@@ -23,10 +23,9 @@ policies:                  # lowest_tail would search on the shared band, for up
   - {name: two_channels, thresholds: [1, 2, 2, 2, 2, 2, 2, 2, 1, 1]}
 
 d_max: 3
-methods: [exact, fast]     # exact can do turns; the other two can only be simulated
+methods: [auto]            # exact can do turns; the other two can only be simulated
 
 simulation:
-  periods: 40_000
   seed: 1
 
 sweep:

@@ -21,7 +21,7 @@ arrivals:
 
 policies: [optimal]
 d_max: 300ms
-methods: [ld, exact]
+methods: [ld, auto]
 
 sweep:
   link.sensing_time: [0.5ms, 1ms, 2ms, 4ms, 5ms, 10ms]

@@ -16,8 +16,7 @@ arrivals:
 
 policies: [optimal, lowest_tail, throughput, algorithm_a, algorithm_b]
 d_max: [1, 3, 10]
-methods: [ld, exact, fast]
+methods: [ld, auto]
 
 simulation:
-  periods: 2e6
   seed: 1

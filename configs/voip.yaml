@@ -20,4 +20,4 @@ arrivals:
 
 policies: [optimal]
 d_max: 60ms                # a packet that takes longer is late
-methods: [ld, exact]
+methods: [auto]            # the best method that can do this radio

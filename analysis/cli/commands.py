@@ -86,7 +86,7 @@ def init(
     example: Annotated[
         str,
         typer.Argument(
-            help="The example to write: paper, voip, figure4, algorithm_b_misses, "
+            help="The example to write: paper, voip, deadline, figure4, algorithm_b_misses, "
             "unequal_channels, ld_accuracy, memory, sensing, radios or measurements. The last one "
             "also writes a made-up packet capture and spectrum recording to fit."
         ),

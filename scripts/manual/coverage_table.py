@@ -37,4 +37,4 @@ def _listed(names: list[str]) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(_TABLE.sub(markdown(), PAGE.read_text()))
+    PAGE.write_text(_TABLE.sub(markdown(), PAGE.read_text(), count=1))

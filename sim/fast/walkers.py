@@ -23,6 +23,7 @@ BACKLOG, AGE, TRAFFIC, REGIME, IDLE, RIVALS = range(6)
 
 _BIAS = 0.15
 _BIAS_AT_THE_START = 0.5
+_RARE = 1e-3
 
 
 class Walkers:
@@ -54,6 +55,7 @@ class Walkers:
         self._fractions = np.array(
             [b.fraction if isinstance(b, Fluid) else 0 for b in arrivals.batches]
         )
+        self._commonness = np.minimum(arrivals.stationary, _RARE)
         self._law = None
         if is_tabulated(link) and not link.has_memory:  # the law's states are then the regimes
             self._law = service_law(link.alone, policy)
@@ -77,8 +79,9 @@ class Walkers:
 
     @property
     def backlogs(self) -> Ints:
-        """The packets in each radio's buffer, of shape (walkers, N)."""
-        return self._states[:, :, HELD]
+        """The packets that each radio holds, or that are about to join; of shape (walkers, N)."""
+        coming = self._states[:, :, self._rules.not_joined : self._rules.ring]
+        return self._states[:, :, HELD] + coming.sum(axis=2)
 
     def step(self, delays: Floats, kinds: Block, by_kind: Floats) -> None:
         """One period, whose packets are added up as they leave.
@@ -104,14 +107,17 @@ class Walkers:
     def coordinates(self) -> Block:
         """How near each walker is to making a packet late, of shape (walkers, 6).
 
-        They are the largest backlog; the age of the oldest packet, in slots; the arrival state of
-        the radio with that backlog; the regime; the idle channels, if they have memory; and the
-        other radios that have packets, or under `turns` the periods until that radio's turn.
+        They are the largest of the `backlogs`; the age of the oldest packet, in slots; the arrival
+        state of the radio with that backlog, or of one in a rare state; the regime; the idle
+        channels, if they have memory; and the other radios that have packets, or under `turns` the
+        periods until that radio's turn. Whatever a biased draw changes must show in them, or a
+        sampler would drop that walker among common ones.
         """
         found = np.zeros((len(self.weights), RIVALS + 1), dtype=np.int32)
         turn = self.period if self.link.access == "turns" else -1
         now = self.period * self.link.slots
-        _locate(self._states, self._rules.ring, now, turn, self._traffic, found)
+        places = self._rules.not_joined, self._rules.ring
+        _locate(self._states, *places, now, turn, self._traffic, self._commonness, found)
         found[:, REGIME] = self._regimes
         if self.link.has_memory:
             found[:, IDLE] = self._is_idle @ np.ones(self.link.channels, dtype=np.float32)
@@ -168,20 +174,35 @@ class Walkers:
 
 
 @lean_kernel
-def _locate(states: Ints, ring: int, now: int, turn: int, traffic: Block, found: Block) -> None:
+def _locate(
+    states: Ints,
+    not_joined: int,
+    ring: int,
+    now: int,
+    turn: int,
+    traffic: Block,
+    commonness: Floats,
+    found: Block,
+) -> None:
     radios, mask = states.shape[1], states.shape[2] - ring - 1
     for walker in range(len(states)):
-        worst = backlog = age = busy = 0
+        worst = largest = age = busy = 0
         for number in range(radios):
             radio = states[walker, number]
-            has_packets = radio[HELD] > 0
-            busy += has_packets
-            age = max(age, (now - radio[np.uint64(ring + (2 * radio[HEAD] & mask))]) * has_packets)
-            worst += (number - worst) * (radio[HELD] > backlog)
-            backlog = max(backlog, radio[HELD])
-        found[walker, BACKLOG] = min(backlog, 2**31 - 1)
+            backlog, first = radio[HELD], radio[np.uint64(ring + (2 * radio[HEAD] & mask))]
+            age = max(age, (now - first) * (backlog > 0))
+            for column in range(not_joined, ring):
+                backlog += radio[np.uint64(column)]
+            busy += backlog > 0
+            worst += (number - worst) * (backlog > largest)
+            largest = max(largest, backlog)
+        state = traffic[worst, walker]
+        for number in range(radios):
+            if commonness[traffic[number, walker]] < commonness[state]:
+                state = traffic[number, walker]
+        found[walker, BACKLOG] = min(largest, 2**31 - 1)
         found[walker, AGE] = min(age, 2**31 - 1)
-        found[walker, TRAFFIC] = traffic[worst, walker]
+        found[walker, TRAFFIC] = state
         if radios > 1:
             found[walker, RIVALS] = (worst - turn) % radios if turn >= 0 else max(busy - 1, 0)
 

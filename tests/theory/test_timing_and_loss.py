@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.sparse import diags_array
 from systems import PACKETS, one_way_chains, real_links
 
 from analysis.optimize import throughput
@@ -20,6 +21,8 @@ from analysis.theory import (
     rare_tail,
 )
 from analysis.theory.exact import finite_buffer
+from analysis.theory.exact.banded import banded_stationary_law
+from analysis.theory.exact.delay import seconds_to_solve
 from sim import Arrivals, Link, OnOff, Policy, Scenario, fast, service_law
 from sim.channel_models import why_no_chain
 
@@ -106,9 +109,9 @@ def test_a_deep_tail_under_spread_falls_at_the_rate_of_ld():
 def test_rounds_and_elimination_agree_on_slow_sources(rate, monkeypatch):
     system = replace(LINK, buffer=60), OnOff(rate, 40, 160, 9)
     found = []
-    for few in (0, 10**6):
-        monkeypatch.setattr(finite_buffer, "_FEW_STATES", few)
-        monkeypatch.setattr(finite_buffer, "_CALL_COST", 0)
+    for entries in (0, 10**8):
+        monkeypatch.setattr("analysis.limits.FINITE_BUFFER_BAND_ENTRIES", entries)
+        monkeypatch.setattr(finite_buffer, "_USUAL_ROUNDS", 10**6)
         delay = solved(*system)
         found.append([delay.lost, delay.tail(3), delay.error > 0])
     assert found[0][:2] == pytest.approx(found[1][:2], rel=1e-8, abs=0)
@@ -136,5 +139,28 @@ def test_methods_that_tilt_decline_these_keys_and_name_exact(method, buffer, tim
 @pytest.mark.parametrize("method", [ld_exponent, ExactDelay])
 def test_there_is_no_theory_of_dropping_or_of_pareto_spells(method):
     for link, pareto in ((replace(LINK, drop_after=3), None), (LINK, 1.4)):
-        with pytest.raises(OutOfReachError, match="use method fast"):
+        with pytest.raises(OutOfReachError, match=r"use method (splitting|fast)"):
             method(OnOff(1, 5, 5, 3, pareto=pareto), service_law(link, POLICY))
+
+
+@pytest.mark.parametrize(("up", "down"), [(0.3, 0.4), (0.45, 0.2), (1e-3, 0.9)])
+def test_a_band_gives_the_law_of_a_long_ladder_to_the_last_digits(up, down):
+    """P(n + 1)/P(n) is up/down, over far more orders of magnitude than a float holds."""
+    size = 3000
+    ladder = diags_array([[down] * (size - 1), [up] * (size - 1)], offsets=[-1, 1])
+    law = banded_stationary_law((ladder + diags_array(1 - ladder.sum(axis=1))).tocsr())
+    is_held = (law[1:] > 1e-180) & (law[:-1] > 1e-180)
+    assert is_held.sum() > 50 and law.sum() == pytest.approx(1)
+    assert law[1:][is_held] / law[:-1][is_held] == pytest.approx(up / down, 1e-12)
+
+
+def test_the_work_of_a_buffer_grows_as_the_buffer_and_a_large_one_loses_as_theta_says():
+    delays, work = [], []
+    for size in (2000, 4000):
+        service = service_law(Link(3, 0.7, slots=6, buffer=size), Policy.from_thresholds([1, 2, 1]))
+        arrivals = OnOff(0.97 * service.mean * 3 / 2, 3, 6, 2)
+        delays.append(ExactDelay(arrivals, service))
+        work.append(seconds_to_solve(arrivals, service))
+    assert work[1] <= 2 * work[0] < 1
+    fall = math.log(delays[0].lost / delays[1].lost) / 2000
+    assert fall == pytest.approx(delays[0].exponent.theta, 1e-3)

@@ -15,6 +15,7 @@ _MOST_CELLS = 300_000
 _MOST_STEPS = 100_000
 _FINEST = 0.06
 """The width of a cell along the backlog or the age, relative to its place."""
+_DECADES_A_GROUP = 4
 _MOST_GROUPS = (48, 16, 12, 6)
 """Of the arrival states, the regimes, the numbers of idle channels and the rivals."""
 
@@ -62,10 +63,10 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
-    def phases(self) -> int:
-        """The cells that share a backlog and an age. Cell n has the phase n modulo this."""
-        return math.prod(self.shape[2:])
+    def marginals(self, rows: Floats) -> Floats:
+        """Each row over the cells, summed by backlog, then by age, and then by all the rest."""
+        cube = rows.reshape(len(rows), *self.shape[:2], -1)
+        return np.hstack([cube.sum(axis=others) for others in ((2, 3), (1, 3), (1, 2))])
 
     def cells_of(self, coordinates: Block) -> Ints:
         """From `Walkers.coordinates`."""
@@ -89,13 +90,14 @@ def _widening(end: float, width: float) -> Ints:
 
 
 def _groups(values: np.ndarray, chances: Floats, most: int) -> Ints:
-    """Neighbours by value share a group, if there are too many. Those never met count for none."""
+    """If there are too many, neighbours by value share a group, unless one is far the rarer."""
     order = np.argsort(values, kind="stable")
     is_met = chances[order] > NEVER
     places = np.maximum(np.cumsum(is_met) - 1, 0)
-    groups = np.empty(len(values), dtype=np.int64)
-    groups[order] = places * min(most, is_met.sum()) // is_met.sum()
-    return groups
+    by_value = np.empty(len(values), dtype=np.int64)
+    by_value[order] = places * min(most, is_met.sum()) // is_met.sum()
+    rarity = np.log10(np.maximum(chances, NEVER)) // -_DECADES_A_GROUP
+    return np.unique(by_value * 100 + rarity, return_inverse=True)[1]
 
 
 @lean_kernel

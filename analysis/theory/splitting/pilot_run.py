@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from analysis import limits
-from analysis.theory.splitting.ensemble import Plan, System, that_fit
+from analysis.theory.splitting.ensemble import FEWEST_WALKERS, Plan, System, that_fit
 from analysis.theory.splitting.resampling import Levels, by_importance, levels_of, resampled
 from sim.errors import OutOfReachError
 from sim.fast.walkers import Walkers
@@ -33,6 +33,8 @@ _PERIODS_A_WARMUP = 3
 _STEPS_OF_AN_ENSEMBLE = 1e6
 _LEAST_WALKERS, _MOST_WALKERS = 1500, 10_000
 _MOST_ROUNDS = 1500
+_SHALLOW = 1e-4
+"""A share that few walkers measure well."""
 
 _Resample = Callable[[Ints, Walkers], tuple[Ints, Floats]]
 
@@ -66,6 +68,8 @@ def pilot(system: System, seed: SeedSequence) -> Plan:
         )
     warmup = math.ceil(survey.warmup)
     walkers, periods = size_of_ensemble(warmup)
+    if survey.shares[survey.shares > DEEPEST].min(initial=1) > _SHALLOW:
+        walkers = FEWEST_WALKERS
     return Plan(survey.levels(), walkers, warmup, periods)
 
 
@@ -147,10 +151,12 @@ class _Survey:
         late = np.cumsum(stretch.of_kinds[:, :0:-1], axis=1)[:, ::-1]
         self.shares = late[0] / (weights.sum() * self._system.offered)
         is_aimed_at = self.shares > DEEPEST
-        # A slow overload in a phase that is as common may not have made any packet late yet.
-        least = self.shares[is_aimed_at].min(initial=1) / 10
-        is_common = stretch.of_phases[0] > least * weights.sum()
-        mass, total, squares = np.hstack([late[:, is_aimed_at], stretch.of_phases[:, is_common]])
+        # A slow overload, or a large batch, may not have made any packet late yet.
+        most_late = self._system.link.radios * max(self._system.service, self._system.arrivals.mean)
+        least = self.shares[is_aimed_at].min(initial=1) * self._system.offered / most_late
+        of_places = self._system.grid.marginals(stretch.of_cells)
+        could_matter = of_places[0] > least / 10 * weights.sum()
+        mass, total, squares = np.hstack([late[:, is_aimed_at], of_places[:, could_matter]])
         spreads = np.sqrt(np.maximum(squares / mass - (total / mass) ** 2, 0))
         needed = (total / mass + 2 * spreads).max(initial=_LEAST_WARMUP)
         self.warmup = max(float(needed), 3 * _settling_time(self._system))
@@ -160,9 +166,9 @@ class _Stretch:
     """The periods of a pilot up to `end`.
 
     A radio's *age* is the periods since its buffer was last empty, or lost a packet. Either makes
-    it forget the empty start. `of_kinds` and `of_phases` add up the weights times the powers 0, 1
+    it forget the empty start. `of_kinds` and `of_cells` add up the weights times the powers 0, 1
     and 2 of the oldest age: of the packets that left, by the aims that they missed, and of the
-    walkers, by phase.
+    walkers, by cell.
     """
 
     def __init__(self, system: System, aims: Ints, end: int) -> None:
@@ -173,7 +179,7 @@ class _Stretch:
         self.moves: list[tuple[Ints, Ints, Floats, Floats]] = []
         self.left = np.zeros((system.grid.size, len(aims) + 2))
         self.of_kinds = np.zeros((3, len(aims) + 2))
-        self.of_phases = np.zeros((3, system.grid.phases))
+        self.of_cells = np.zeros((3, system.grid.size))
 
     def step(
         self, walkers: Walkers, cells: Ints, ages: Floats, weights: Floats
@@ -189,7 +195,8 @@ class _Stretch:
         oldest = ages.max(axis=1) + 1
         powers = walkers.weights * np.array([np.ones(len(oldest)), oldest, oldest * oldest])
         self.of_kinds += powers @ left
-        self.of_phases += [np.bincount(cells % grid.phases, row, grid.phases) for row in powers]
+        for sums, terms in zip(self.of_cells, powers, strict=True):
+            np.add.at(sums, cells, terms)
         remembers = walkers.backlogs > 0
         if not self._system.link.can_collide:  # parallel radios may be sinking into a jam
             remembers &= left[:, -1:] == 0
