@@ -27,6 +27,7 @@ IN_TURN = (
 )
 """Each is tried if it takes no more than so many nominal seconds."""
 
+_DEEPEST_SIMULATED = 1e-7
 _FINAL = (Status.OK, Status.TOO_SMALL, Status.HEAVY_TAILED, Status.IMPRECISE, Status.UNSTABLE)
 
 
@@ -109,12 +110,25 @@ def _jobs(job: Job, attempts: list[_Attempt]) -> Iterator[Job]:
             continue  # `fast` simulates the same model
         if Status.FAILED_CHECK in statuses and method.needs_theory:
             continue  # the solvers share their inputs
+        if isinstance(method, Simulation) and _is_too_deep_to_simulate(attempts):
+            continue
         if own.key in tried and isinstance(method, Simulation) and name not in job.listed:
             own = _lengthened(own, method)
         if own.key in tried or method.obstacle(own):
             continue
         if most_seconds == math.inf or sum(method.seconds(own, 1.0)) <= most_seconds:
             yield own
+
+
+def _is_too_deep_to_simulate(attempts: list[_Attempt]) -> bool:
+    """Whether all that lacks a sound value lies beyond a tiny share, or beyond all walkers."""
+    for _, found in _best(attempts):
+        is_out_of_sight = found.status == Status.NONE_LATE and "is_by_walkers" in found.remarks[0]
+        if found.probability < _DEEPEST_SIMULATED or is_out_of_sight:
+            return True
+        if not _is_sound(found):
+            break
+    return False
 
 
 def _delegated(job: Job, name: str) -> Job:

@@ -150,35 +150,38 @@ def _plan(job: Job, stored: dict[str, Any]) -> Plan:
 
 
 def _ensemble(job: Job, plan: Plan, number: int) -> dict[str, Any]:
-    """`late` is at each of the job's delays, and then the lost; it and `offered` are by half."""
+    """`late` is at each of the job's delays, and then the lost; it and `packets` are by half."""
     slots = job.point.link.slots
     try:
-        delays, offered = splitting.run_ensemble(_system(job), plan, job.seed(1 + number))
+        delays = splitting.run_ensemble(_system(job), plan, job.seed(1 + number))
     except OutOfReachError as error:
         return {"refusal": out_of_reach(error)}
-    deadlines = [*(whole_slots(d, slots) for d in job.all_delays), delays.shape[1]]
+    deadlines = [0, *(whole_slots(d, slots) for d in job.all_delays), delays.shape[1]]
+    late = splitting.late_among(delays, np.array(deadlines))
     delivered = delays.sum(axis=0)[:-1]
     in_periods = np.arange(len(delivered)) / slots
     return {
-        "late": splitting.late_among(delays, np.array(deadlines)).tolist(),
-        "offered": offered.tolist(),
+        "late": late[:, 1:].tolist(),
+        "packets": late[:, 0].tolist(),
         "moments": [float(delivered @ in_periods**power) for power in range(3)],
     }
 
 
 def _estimates(job: Job, ensembles: list[dict[str, Any]]) -> list[Estimate]:
     """At each of the job's delays, and then of the loss."""
-    late, offered = (np.array([each[key] for each in ensembles]) for key in ("late", "offered"))
-    # Packets are counted as they leave, so by chance a few more may leave than were offered.
-    totals = np.minimum(late.sum(axis=1), offered.sum(axis=1)[:, None] * (1 - 1e-9))
-    shares, lows, highs, errors = shares_of(totals, offered.sum(axis=1), _LEAST_ERROR)
+    late, packets = (np.array([each[key] for each in ensembles]) for key in ("late", "packets"))
+    shares, lows, highs, errors = shares_of(late.sum(axis=1), packets.sum(axis=1), _LEAST_ERROR)
     estimates = []
     for column, d in enumerate([*job.all_delays, math.inf]):
         found = Estimate(d, replications=len(ensembles))
         share = float(shares[column])
-        if not share:
+        if share > 1 - 1e-12:  # where the logit gives no interval
+            found = replace(found, probability=1.0, ci_low=1 - _LEAST_ERROR, ci_high=1.0)
+        elif not share > 0:
             found = found.with_remarks(remark(Status.NONE_LATE, is_by_walkers=True))
-        elif doubt := _doubt(late[:, :, column] / offered, share, errors[column] * (1 - share)):
+        elif doubt := _doubt(
+            late[:, :, column] / packets.mean(), share, errors[column] * (1 - share)
+        ):
             unsound = remark(Status.DOUBTFUL_WEIGHTS, doubt=doubt, is_by_walkers=True)
             found = replace(found, probability=share, remarks=[unsound])
         else:

@@ -61,23 +61,22 @@ class Plan:
         return self.walkers * (self.warmup + self.periods)
 
 
-def run_ensemble(system: System, plan: Plan, seed: SeedSequence) -> tuple[Floats, Floats]:
-    """The weighted packets by delay, and those offered, in each half of the measured periods.
+def run_ensemble(system: System, plan: Plan, seed: SeedSequence) -> Floats:
+    """The weighted packets that left in each half of the measured periods, by their delay.
 
-    `[half, n]` of the first took n slots; its last column holds the lost ones.
+    `[half, n]` took n slots. The last column holds the lost ones.
     """
     rng, end = Generator(SFC64(seed)), plan.warmup + plan.periods
     walkers = system.walkers(plan.walkers, rng)
-    delays, offered = np.zeros((3, (end + 1) * system.link.slots + 2)), np.zeros(3)
+    delays = np.zeros((3, (end + 1) * system.link.slots + 2))
     for period in range(end):
         step("Periods of an ensemble", period, end)
         part = 0 if period < plan.warmup else 1 + 2 * (period - plan.warmup) // plan.periods
         levels = plan.levels[system.grid.cells_of(walkers.coordinates())]
         count = that_fit(walkers, plan.walkers)
         walkers.become(*by_importance(levels, walkers.weights, count, rng))
-        offered[part] += system.offered * walkers.weights.sum()
         walkers.step(delays[part], *_NO_KINDS)
-    return delays[1:], offered[1:]
+    return delays[1:]
 
 
 def late_among(delays: Floats, deadlines: Ints) -> Floats:
