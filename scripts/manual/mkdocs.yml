@@ -19,6 +19,7 @@ nav:
       - memory.md
       - sensing.md
       - timing-and-loss.md
+      - deep-tails.md
       - radios.md
       - measurements.md
       - large-runs.md
