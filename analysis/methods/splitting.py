@@ -153,7 +153,7 @@ def _ensemble(job: Job, plan: Plan, number: int) -> dict[str, Any]:
     """`late` is at each of the job's delays, and then the lost; it and `packets` are by half."""
     slots = job.point.link.slots
     try:
-        delays = splitting.run_ensemble(_system(job), plan, job.seed(1 + number))
+        delays, collided = splitting.run_ensemble(_system(job), plan, job.seed(1 + number))
     except OutOfReachError as error:
         return {"refusal": out_of_reach(error)}
     deadlines = [0, *(whole_slots(d, slots) for d in job.all_delays), delays.shape[1]]
@@ -164,6 +164,7 @@ def _ensemble(job: Job, plan: Plan, number: int) -> dict[str, Any]:
         "late": late[:, 1:].tolist(),
         "packets": late[:, 0].tolist(),
         "moments": [float(delivered @ in_periods**power) for power in range(3)],
+        "collided": collided,
     }
 
 
@@ -255,6 +256,7 @@ def _summary(job: Job, ensembles: list[dict[str, Any]], lost: Estimate) -> dict[
     if not job.point.link.loses_packets:
         share = 0.0
     summary = {"lost": share, "carried": job.point.offered * (1 - np.nan_to_num(lost.probability))}
+    summary["collided"] = float(np.mean([each["collided"] for each in ensembles]))
     delivered, totals, squares = np.transpose([each["moments"] for each in ensembles])
     if not delivered.any():
         return summary

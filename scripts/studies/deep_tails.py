@@ -22,7 +22,7 @@ import analysis
 Target = tuple[str, float, str, float]
 
 SYSTEMS_A_FAMILY, MIXES = 40, 100
-FIRST_SEED = 2000
+FIRST_SEED = 3000
 """The seeds before it served to test and to design the method."""
 DELAYS = [1, 2, 3, 5, 8, 12, 20, 30, 50, 80, 120, 200]
 DEEP_ENOUGH = 1e-7

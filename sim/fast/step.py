@@ -259,10 +259,11 @@ def step_each(
     delays: Floats,
     kinds: Block,
     by_kind: Floats,
-) -> None:
+) -> float:
     """Step many states through the same period, each by its own draws, as `Walkers.step` says."""
+    collided = 0.0
     for t in range(len(states)):
-        log.totals[ROWS] = 0
+        log.totals[ROWS] = log.totals[COLLIDED] = 0
         _start_period(rules, states[t], draws, t, log, now)
         _use_period(rules, states[t], draws, t, air, scratch, log, now)
         for row in range(log.totals[ROWS]):
@@ -270,6 +271,8 @@ def step_each(
             delays[delay] += weights[t] * packets
             if len(by_kind):
                 by_kind[t, kinds[delay]] += packets
+        collided += weights[t] * log.totals[COLLIDED]
+    return collided
 
 
 @lean_kernel

@@ -79,12 +79,11 @@ class Walkers:
 
     @property
     def backlogs(self) -> Ints:
-        """The packets that each radio holds, or that are about to join; of shape (walkers, N)."""
-        coming = self._states[:, :, self._rules.not_joined : self._rules.ring]
-        return self._states[:, :, HELD] + coming.sum(axis=2)
+        """The packets in each radio's buffer; of shape (walkers, N)."""
+        return self._states[:, :, HELD]
 
-    def step(self, delays: Floats, kinds: Block, by_kind: Floats) -> None:
-        """One period, whose packets are added up as they leave.
+    def step(self, delays: Floats, kinds: Block, by_kind: Floats) -> float:
+        """One period, whose packets are added up as they leave. Returns the weighted collisions.
 
         `delays[n]` gains the weighted packets that took n slots, and its last entry the lost ones.
         Unless it is empty, `by_kind[walker, kinds[n]]` gains the same packets, without weights.
@@ -98,20 +97,20 @@ class Walkers:
             self._regimes = self._draw(self._regime_steps, self._regimes, 1)
         rows = np.empty((link.radios * (self._entries + 3 * link.slots + 2), 4), dtype=np.int64)
         unused = np.empty(len(delays), dtype=np.int64), np.zeros(3, dtype=np.int64)
-        log = Log(0, 0, *unused, periods=np.empty((0, 0, 0), dtype=np.int64), rows=rows)
+        log = Log(0, step.NO_LIMIT, *unused, periods=np.empty((0, 0, 0), dtype=np.int64), rows=rows)
         now = self.period * link.slots
         tallies = self.weights, delays, kinds, by_kind
-        step.step_each(rules, self._states, draws, air, self._scratch, log, now, *tallies)
         self.period += 1
+        return step.step_each(rules, self._states, draws, air, self._scratch, log, now, *tallies)
 
     def coordinates(self) -> Block:
         """How near each walker is to making a packet late, of shape (walkers, 6).
 
-        They are the largest of the `backlogs`; the age of the oldest packet, in slots; the arrival
-        state of the radio with that backlog, or of one in a rare state; the regime; the idle
-        channels, if they have memory; and the other radios that have packets, or under `turns` the
-        periods until that radio's turn. Whatever a biased draw changes must show in them, or a
-        sampler would drop that walker among common ones.
+        They are the largest backlog, with the packets about to join; the age of the oldest packet,
+        in slots; the arrival state of the radio with that backlog, or of one in a rare state; the
+        regime; the idle channels, if they have memory; and the other radios that have packets, or
+        under `turns` the periods until that radio's turn. Whatever a biased draw changes must show
+        in them, or a sampler would drop that walker among common ones.
         """
         found = np.zeros((len(self.weights), RIVALS + 1), dtype=np.int32)
         turn = self.period if self.link.access == "turns" else -1

@@ -89,6 +89,20 @@ def test_a_rare_batch_that_takes_long_to_send_is_waited_for(timing):
     assert_meets(split, exact["probability"])
 
 
+def test_held_packets_that_come_every_period_do_not_keep_the_warm_up_going():
+    config, truth = with_exact_value(FAMILIES[0], 2014)
+    assert config["arrivals"]["timing"] == "held"
+    assert_meets(run(config).tail.iloc[0], truth)
+
+
+def test_collisions_agree_with_fast():
+    config = config_of("held", d_max=3)
+    config["link"] = config["link"] | {"radios": 3, "access": "parallel"}
+    config["arrivals"] = {"transition": [[1]], "rates": [0.3], "batch": "poisson"}
+    fast, split = run(config, ["fast", "splitting"]).delay_stats["collided"]
+    assert fast > 1e-4 and split == pytest.approx(fast, rel=0.05)
+
+
 def test_a_rare_state_is_seen_in_whichever_radio_it_is():
     arrivals = {"transition": [[1 - 1e-9, 1e-9], [0.9, 0.1]], "rates": [0.1, 80]}
     config = config_of("held", d_max=24, arrivals=arrivals)

@@ -61,22 +61,26 @@ class Plan:
         return self.walkers * (self.warmup + self.periods)
 
 
-def run_ensemble(system: System, plan: Plan, seed: SeedSequence) -> Floats:
+def run_ensemble(system: System, plan: Plan, seed: SeedSequence) -> tuple[Floats, float]:
     """The weighted packets that left in each half of the measured periods, by their delay.
 
-    `[half, n]` took n slots. The last column holds the lost ones.
+    `[half, n]` took n slots. The last column holds the lost ones. With them comes the share of all
+    channel time that was lost to collisions.
     """
     rng, end = Generator(SFC64(seed)), plan.warmup + plan.periods
     walkers = system.walkers(plan.walkers, rng)
     delays = np.zeros((3, (end + 1) * system.link.slots + 2))
+    collided = np.zeros(3)
     for period in range(end):
         step("Periods of an ensemble", period, end)
         part = 0 if period < plan.warmup else 1 + 2 * (period - plan.warmup) // plan.periods
         levels = plan.levels[system.grid.cells_of(walkers.coordinates())]
         count = that_fit(walkers, plan.walkers)
         walkers.become(*by_importance(levels, walkers.weights, count, rng))
-        walkers.step(delays[part], *_NO_KINDS)
-    return delays[1:]
+        collided[part] += walkers.step(delays[part], *_NO_KINDS)
+    return delays[1:], collided[1:].sum() / (
+        plan.periods * system.link.slots * system.link.channels
+    )
 
 
 def late_among(delays: Floats, deadlines: Ints) -> Floats:
