@@ -173,5 +173,5 @@ AUTO = Auto(
     description="the best sound value that another method can give at a moderate cost",
     is_random=True,
     in_solve="never",  # there it lets each of those methods stand in for the one before
-    style=Style("line", "black"),
+    style=Style("line", "teal"),
 )

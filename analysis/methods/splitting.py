@@ -271,5 +271,5 @@ SPLITTING = Splitting(
     is_reference=True,
     is_random=True,
     settings=("seed", "precision", "max_replications", "walkers"),
-    style=Style("band", "crimson", "D"),
+    style=Style("band", "crimson", "p"),
 )

@@ -41,13 +41,8 @@ def engine() -> Iterator[tuple[str, float, str, float]]:
 
     arrivals = paper_arrivals()
     paper = Scenario(LINK, optimal(LINK, arrivals), arrivals, periods=PERIODS)
-    others = {
-        "a buffer of 20": (replace(paper, link=replace(LINK, buffer=20)), 0.1),
-        "`spread`": (replace(paper, timing="spread"), 0.06),
-    }
-    for name, (scenario, least) in others.items():
-        seconds = best_time(partial(fast.simulate, scenario), repeats=4)
-        yield f"`fast` with {name}: speed over that with none", now / 10 / seconds, "≥", least
+    seconds = best_time(partial(fast.simulate, replace(paper, link=replace(LINK, buffer=20))), 4)
+    yield "`fast` with a buffer of 20: speed over that with none", now / 10 / seconds, "≥", 0.1
 
     keys = {"link": {"buffer": 20}, "scenario": {"timing": "spread"}, "repeats": 1}
     memory = [

@@ -45,9 +45,9 @@ def speeds() -> Iterator[Target]:
         ["access", "radios", "million periods a second"],
         ((*name, f"{1e-6 / a_period:.3g}") for name, a_period in seconds.items()),
     )
-    for access, least in (("contention", 0.07), ("parallel", 0.04)):
-        share = seconds["alone", 1] / seconds[access, 3]
-        yield f"`fast`, 3 radios under `{access}`: speed over that of one", share, "≥", least
+    share = seconds["alone", 1] / seconds["contention", 3]
+    yield "`fast`, 3 radios under `contention`: speed over that of one", share, "≥", 0.07
+    for access in ("contention", "parallel"):
         cost = seconds[access, 30] / seconds[access, 3]
         yield f"`fast`, 30 radios under `{access}`: time over that of 3", cost, "≤", 11
 

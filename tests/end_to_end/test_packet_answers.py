@@ -115,14 +115,14 @@ def test_on_pareto_traffic_ld_has_no_number_and_a_simulation_stands_with_a_cavea
     [
         ({"buffer": 6}, CHAIN, "rare", "exact"),
         ({}, CHAIN | {"timing": "held"}, "ld_refined", "exact"),
-        ({"buffer": 6}, CHAIN | {"timing": "spread"}, "exact", "fast"),
+        ({"buffer": 6}, CHAIN | {"timing": "spread"}, "exact", "splitting"),
         (
             {"buffer": 6},
             CHAIN | {"timing": "spread", "batch": "fluid", "scale": 0.9},
             "exact",
-            "fast",
+            "splitting",
         ),
-        ({"drop_after": 3}, CHAIN, "exact", "fast"),
+        ({"drop_after": 3}, CHAIN, "exact", "splitting"),
         ({}, SOURCES | {"pareto": 2.5}, "ld", "fast"),
     ],
 )
@@ -138,7 +138,7 @@ def test_check_and_run_name_a_method_that_can_do_the_config(says, link, arrivals
 def test_an_answer_from_ld_alone_warns_of_the_buffer_first(says):
     text = says(config({"buffer": 6}, CHAIN | {"timing": "held"}, methods=["ld"]), "run")
     assert text.index(UNBOUNDED) < text.index("With a deadline")
-    assert set(re.findall(r"add method (\w+)", text)) == {"fast"}
+    assert set(re.findall(r"add method (\w+)", text)) == {"auto", "splitting"}
 
 
 def test_searches_say_once_what_they_were_designed_for(says):

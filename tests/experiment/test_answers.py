@@ -64,7 +64,7 @@ def test_ld_is_never_ranked_against_a_real_value_and_the_cure_works():
     text = " ".join(answer(analysis.run(own)))
     assert re.search(r"at best, [^(]* at arrivals.scale = 1 .*At worst, .* = 2 ", text)
     assert "only an LD estimate there (arrivals.scale = 0.3)" in text
-    assert "add method fast" in text
+    assert "add method splitting" in text
     cured = analysis.run(own, overrides=["arrivals.batch=constant"])
     assert (cured.tail["status"] == "ok").all()
 
@@ -112,7 +112,7 @@ def test_advice_does_not_name_a_solver_that_would_refuse():
 def test_after_a_failed_check_only_a_simulation_is_advised_or_believed():
     results = analysis.run(small(methods=["ld", "exact", "rare"]), workers=1)
     note = results.tail.set_index("method")["note"]["exact"]
-    assert "add method fast" in note and "rare" not in note
+    assert "add method splitting" in note and "rare" not in note
     assert answer(results)[0].startswith("Method exact failed its own check")
     results = analysis.run(small(methods=["ld", "exact", "rare", "fast"]), workers=1)
     assert "by simulation" in answer(results)[1]

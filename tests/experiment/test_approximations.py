@@ -40,7 +40,7 @@ def test_the_refined_estimate_leads_in_place_of_ld_and_is_called_unchecked():
 
 def test_a_bound_is_never_the_answer():
     (line,) = answer(run(["moment_bound"], d_max=2))
-    assert "no answer, since none may rest on moment_bound: add method exact" in line
+    assert "no answer, since none may rest on moment_bound: add method auto" in line
 
 
 def test_after_a_failed_check_the_refined_estimate_promises_no_more_than_ld(monkeypatch):

@@ -87,7 +87,7 @@ def test_only_simpy_is_named_for_a_controller():
     assert set(zip(tail["status"], tail["instead"], strict=True)) == {("not_covered", "simpy")}
 
 
-@pytest.mark.parametrize(("timing", "instead"), [("start", "rare"), ("held", "fast")])
+@pytest.mark.parametrize(("timing", "instead"), [("start", "rare"), ("held", "splitting")])
 def test_where_exact_is_too_slow_it_names_a_method_that_covers_the_timing(timing, instead):
     service = service_law(Link(2, 0.6, slots=5), Policy.from_thresholds([1, 1]))
     with pytest.raises(OutOfReachError, match=f"use method {instead}"):

@@ -160,8 +160,8 @@ def test_past_its_floor_it_gives_an_upper_limit_that_holds():
 
 def test_precision_adds_ensembles_and_says_when_it_is_not_reached():
     config = config_of("buffer")
-    row = run(config, precision=0.03).tail.iloc[0]
-    assert row["replications"] > 16 and row["ci_high"] - row["ci_low"] <= 0.06 * row["probability"]
+    row = run(config, precision=0.05, walkers=2000).tail.iloc[0]
+    assert row["replications"] > 16 and row["ci_high"] - row["ci_low"] <= 0.1 * row["probability"]
     assert run(config, precision=0.001, max_replications=20).tail["status"][0] == "imprecise"
 
 

@@ -3,7 +3,7 @@
 import math
 
 from analysis import limits
-from analysis.theory.splitting.pilot_run import size_of_ensemble
+from analysis.theory.splitting.pilot_run import settling_time, size_of_ensemble, too_slow
 from sim import Arrivals, Link
 from sim.errors import OutOfReachError
 from sim.fast.biased import buckets_for
@@ -21,6 +21,8 @@ def check_size(link: Link, arrivals: Arrivals, d: float) -> None:
         )
     if not fits(link, arrivals, d):
         raise too_long()
+    if settling_time(link) > limits.LONGEST_WARMUP:
+        raise too_slow()
     sizes = max(len(batch.table()[0]) for batch in arrivals.batches)
     if arrivals.states * buckets_for(sizes) > limits.BATCH_TABLE_ENTRIES:
         raise OutOfReachError("its batches take too many sizes: count in larger packets")

@@ -15,6 +15,7 @@ from numpy.random import SFC64, Generator, SeedSequence
 from analysis import limits
 from analysis.theory.splitting.ensemble import FEWEST_WALKERS, Plan, System, that_fit
 from analysis.theory.splitting.resampling import Levels, by_importance, levels_of, resampled
+from sim import Link
 from sim.errors import OutOfReachError
 from sim.fast.walkers import Walkers
 from sim.support.markov import time_to_forget
@@ -62,15 +63,19 @@ def pilot(system: System, seed: SeedSequence) -> Plan:
     survey.run(explore, limits.EXPLORING_STEPS)
     levels = survey.levels()
     if not survey.run(follow, limits.LONGEST_WARMUP * 2 * _PILOT_WALKERS):
-        raise OutOfReachError(
-            f"the queue takes over {limits.LONGEST_WARMUP:,} periods to forget its start, which "
-            "is too slow for splitting"
-        )
+        raise too_slow()
     warmup = math.ceil(survey.warmup)
     walkers, periods = size_of_ensemble(warmup)
     if survey.shares[survey.shares > DEEPEST].min(initial=1) > _SHALLOW:
         walkers = FEWEST_WALKERS
     return Plan(survey.levels(), walkers, warmup, periods)
+
+
+def too_slow() -> OutOfReachError:
+    return OutOfReachError(
+        f"the queue takes over {limits.LONGEST_WARMUP:,} periods to forget its start, which is too "
+        "slow for splitting"
+    )
 
 
 def size_of_ensemble(warmup: int) -> tuple[int, int]:
@@ -159,7 +164,7 @@ class _Survey:
         mass, total, squares = np.hstack([late[:, is_aimed_at], of_places[:, could_matter]])
         spreads = np.sqrt(np.maximum(squares / mass - (total / mass) ** 2, 0))
         needed = (total / mass + 2 * spreads).max(initial=_LEAST_WARMUP)
-        self.warmup = max(float(needed), 3 * _settling_time(self._system))
+        self.warmup = max(float(needed), settling_time(self._system.link))
 
 
 class _Stretch:
@@ -203,8 +208,7 @@ class _Stretch:
         return after, (ages + 1) * remembers
 
 
-def _settling_time(system: System) -> float:
-    """Of the channels, where they cannot be started in their steady state."""
-    link = system.link
+def settling_time(link: Link) -> float:
+    """The warm-up that the channels need, where they cannot be started in their steady state."""
     is_steady = link.spectrum.regimes == 1 and not link.remembers_readings
-    return 0.0 if is_steady else time_to_forget(float(np.max(link.memory)))
+    return 0.0 if is_steady else 3 * time_to_forget(float(np.max(link.memory)))
