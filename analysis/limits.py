@@ -92,6 +92,10 @@ PATIENT_SECONDS = 120
 # ld_refined and the bounds.
 REFINED_STATES = 256
 """`ld_refined` searches the milder states only of chains with at most this many."""
+REFINED_STEPPING_WORK = 2e8
+"""For the check of `ld_refined`. It takes as many steps as fit."""
+CASES_WITH_MARTINGALE_BOUND, CASES_WITH_MOMENT_BOUND = 1000, 50
+"""A run's estimates are held against each, up to so many cases times service states."""
 CAPACITY_LAW_WORK = 2e10
 TRANSFORM_WORK = 2e8
 """Past this and the next, a bound is still a bound, but a looser one."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import mpmath
 import numpy as np
 
+from analysis.optimize import optimal_independent
 from analysis.theory import ExactDelay, OutOfReachError, rare_tail
 from analysis.theory.exact.delay import seconds_to_solve
 from analysis.theory.rare import cost
@@ -176,3 +177,23 @@ def exact_and_rare(system, d, seed, most_seconds):
 
 def standard_errors_apart(exact, rare):
     return abs(rare.probability - exact) / (rare.standard_error + 1e-8 * exact + 1e-250)
+
+
+UNEVEN = ("light cycles", "large rare batches")
+
+
+def uneven_system(family, seed):
+    """Light traffic with one large frame in each cycle, or with a huge batch now and then."""
+    rng = np.random.default_rng([seed, 100 + UNEVEN.index(family)])
+    channels = int(rng.integers(3, 9))
+    link = Link(channels, rng.uniform(0.4, 0.95), slots=channels + int(rng.integers(1, 6)))
+    most = service_law(link, optimal_independent(link, Arrivals([[1]], [1e6]))).mean
+    rates = np.full(int(rng.integers(2, 25)), most * rng.uniform(0.02, 0.5))
+    if family == "light cycles":
+        rates[0] *= rng.uniform(2, 10)
+        chain = np.roll(np.eye(len(rates)), 1, axis=1)
+    else:
+        chance = 10 ** rng.uniform(-8, -3.5)
+        chain, rates = [[1 - chance, chance]] * 2, [rates[0], round(most * rng.uniform(5, 80))]
+    arrivals = Arrivals(chain, rates, batch=str(rng.choice(["constant", "poisson"])))
+    return System(family, arrivals, service_law(link, optimal_independent(link, arrivals)))

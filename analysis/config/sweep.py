@@ -24,7 +24,7 @@ from analysis.config.schema import (
     Range,
     is_key_of_system,
 )
-from analysis.config.system import arrivals_of, link_of
+from analysis.config.system import arrivals_of, link_of, sensing_time_used
 from analysis.errors import InputError, suggestion
 from analysis.methods.job import Point
 from analysis.readers.quantities import measure, measure_text, seconds
@@ -165,7 +165,7 @@ class Grid:
                 arrivals_model = arrivals_of(scaled, period, counts)
             except ModelError as error:
                 raise self.error(choices, ["arrivals", "load"], str(error)) from None
-        values = {choice.key: choice.label for choice in choices}
+        values = {choice.key: _label_of(choice, link_model, period) for choice in choices}
         is_timed = not arrivals.timing and (arrivals.rate is not None or bool(arrivals.period))
         point = Point(index, values, link_model, arrivals_model, scale, is_timed)
         return System(point, choices, link, arrivals, period)
@@ -214,6 +214,18 @@ def where(values: dict[str, float | str]) -> str:
     if values:
         return f" (in the sweep, at {values_text(values)})"
     return ""
+
+
+def _label_of(choice: Choice, link: Link, period: float | None) -> float | str:
+    """The value that the model uses, where it rounds the one that was written."""
+    if choice.label != choice.value:  # the user's own name for it
+        return choice.label
+    if choice.key == "link.sensing_time":
+        return sensing_time_used(choice.value, period) or choice.label
+    if choice.key == "link.packets_per_slot" and np.ptp(link.parts_per_slot) == 0:
+        used = float(link.parts_per_slot[0] / link.parts)
+        return choice.label if math.isclose(used, choice.value) else float(f"{used:.6g}")
+    return choice.label
 
 
 def _scale_at_load(section: ArrivalsSection, link: Link, mean_as_written: float) -> float:

@@ -15,6 +15,7 @@ from analysis.readers.quantities import (
     packets_per_second,
     seconds,
 )
+from analysis.wording.phrases import counted
 from sim import Arrivals, Link, ModelError, OnOff, Sensing
 from sim.arrivals import MAX_BATCH
 from sim.link import MAX_SLOTS
@@ -76,17 +77,20 @@ def link_of(section: LinkSection, period: float | None, packet_size: str | None)
 
 
 def slot_notice(section: LinkSection, period: float | None) -> str:
-    if (
-        not (section.sensing_time and period)
-        or snap(period / seconds(section.sensing_time)) % 1 == 0
-    ):
+    used = sensing_time_used(section.sensing_time, period)
+    if used == section.sensing_time:
         return ""
-    slots = _slots(section, period) or 1
     return (
         f"link.sensing_time: {section.sensing_time} does not divide the period, so a period "
-        f"has {slots} "
-        f"slots of {duration_text(float(f'{period / slots:.4g}'))}"
+        f"has {counted(_slots(section, period) or 1, 'slot')} of {used}"
     )
+
+
+def sensing_time_used(written: str | None, period: float | None) -> str | None:
+    """A period has whole slots, so one that does not divide it is rounded up."""
+    if not (written and period) or (slots := snap(period / seconds(written))) % 1 == 0:
+        return written
+    return duration_text(float(f"{period / max(math.floor(slots), 1):.4g}"))
 
 
 def _slots(section: LinkSection, period: float | None) -> int | None:

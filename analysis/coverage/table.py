@@ -67,7 +67,6 @@ REFUSALS = {
 }
 """The status and the reason of whoever declines a feature. Of several, the first is given."""
 UNLISTED = ("not_covered", "it does not cover {feature}")
-_GIVEN_FIRST = dict.fromkeys(("ld_refined", "martingale_bound", "moment_bound"), f.FLUID)
 
 
 def covers(name: str, feature: str) -> bool:
@@ -77,9 +76,7 @@ def covers(name: str, feature: str) -> bool:
 
 def declined(name: str, features: Collection[str]) -> list[str]:
     """Those of the features that it does not cover, the one to tell of first."""
-    in_order = dict.fromkeys(
-        [f.CONTROLLER, _GIVEN_FIRST.get(name, ""), *REFUSALS, *sorted(features)]
-    )
+    in_order = dict.fromkeys([*REFUSALS, *sorted(features)])
     return [each for each in in_order if each in features and not covers(name, each)]
 
 

@@ -14,7 +14,7 @@ from analysis.methods import by_rank, leading, method_named
 from analysis.methods.extrapolation import extrapolations
 from analysis.methods.job import Point, RatedPolicy
 from analysis.methods.outcome import Estimate, Outcome, RaisedFlag
-from analysis.results.status import Flag, Side, Status
+from analysis.results.status import UNFIT, Flag, Side, Status
 from analysis.wording import notes
 
 _REPLAY_FACTOR = 2
@@ -63,8 +63,7 @@ def accuracy_rows(
             advice = ""
             if not method and rate > 0:
                 statuses = {m: each.status for m, each in found.items()}
-                way = alternatives[name].way(d, statuses)
-                advice = notes.advice(way, alternatives[name].estimate(way, statuses))
+                advice = notes.advice(alternatives[name].way(d, statuses))
             if rate * d > 700 and rate < math.inf:  # too small to store
                 ld = math.nan
             yield {
@@ -127,7 +126,11 @@ def _trusted(found: dict[str, Estimate]) -> dict[str, Estimate]:
 
 def _best_reference(found: dict[str, Estimate]) -> tuple[str, Estimate]:
     # A few late packets give the order of magnitude; a few heavy weights may not.
-    rough = {m: each for m, each in _references(found).items() if each.late_packets > 0}
+    rough = {
+        m: each
+        for m, each in _references(found).items()
+        if each.late_packets > 0 and each.status not in UNFIT
+    }
     return next(iter((_trusted(found) or rough).items()), ("", Estimate(math.nan)))
 
 

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 
-from analysis import limits
 from analysis.config.plan import Plan
-from analysis.methods import METHODS, by_rank, leading
+from analysis.methods import METHODS, by_rank
 from analysis.methods.auto import AUTO
 from analysis.methods.job import Job, Point, RatedPolicy, Recordings
 from analysis.methods.outcome import Estimate, Remark, Way
 from analysis.methods.simulation import Simulation
-from analysis.results.status import Status
+from analysis.results.status import UNFIT, Status
 from analysis.wording.selection import spread_over
 from sim.scenario import MAX_PERIODS
 
@@ -22,6 +21,8 @@ _LONGEST_WAIT = 3600
 """Nominal seconds. Advice names no way that takes longer."""
 
 _MOST_CASES_FORESEEN = 200
+_PACKETS_THAT_MATTER = 100
+"""Of those that a run expects from what it will hardly meet."""
 _WITHOUT_ALTERNATIVE = (Status.UNSTABLE, Status.OVERLOADED)
 
 
@@ -41,15 +42,12 @@ class Alternatives:
         """
         status = remark["status"]
         is_skipped = remark.get("is_skipped") or "problem" in remark
-        is_unsound = status in (Status.NONE_LATE, Status.DOUBTFUL_WEIGHTS)
+        is_unsound = status in (Status.NONE_LATE, Status.UNSEEN_STATE, Status.UNSETTLED, *UNFIT)
         if status in _WITHOUT_ALTERNATIVE or not self._rated.is_stable:
             return remark
         if not (is_skipped or is_unsound or remark.get("are_late") or "cap" in remark):
             return remark
-        way = self.way(d, statuses)
-        if status == Status.TOO_LARGE:
-            return remark | {"way": way, "estimate": self.estimate(way, statuses)}
-        return remark | {"way": way}
+        return remark | {"way": self.way(d, statuses)}
 
     def instead(self, estimate: Estimate, statuses: Mapping[str, str]) -> str:
         """The method that can give a sound value where this estimate has none; else empty."""
@@ -60,19 +58,6 @@ class Alternatives:
         if way is None or (way.get("has_value") and statuses[way["method"]] == estimate.status):
             return ""
         return way["method"]
-
-    def estimate(self, way: Way | None, statuses: Mapping[str, str]) -> str:
-        """The best approximation, if the run lacks it and `way` leads to no exact value."""
-        if way and (way.get("has_value") or not METHODS[way["method"]].is_random):
-            return ""
-        name = leading.approximations()[0]
-        if name in statuses or Status.FAILED_CHECK in statuses.values():
-            return ""
-        # There `ld_refined` may decline, which shows only once it runs.
-        has_many_states = self._point.arrivals.states > limits.REFINED_STATES
-        if has_many_states or METHODS[name].obstacle(self._job(name)):
-            return ""
-        return name
 
     def way(self, d: float, statuses: Mapping[str, str]) -> Way | None:
         """A way to a sound value at deadline `d`: the first that is quick, or else the quickest.
@@ -113,9 +98,7 @@ class Alternatives:
             way: Way = {"method": name, "is_listed": name in self._plan.methods}
             if isinstance(method, Simulation):
                 job = self._job(name)
-                periods = method.periods_wanted(job, _expected_tail(self._rated, d))
-                if statuses.get(name) in (Status.NONE_LATE, Status.FEW_EVENTS):
-                    periods = max(periods, 100 * job.settings.periods)
+                periods = self._periods_wanted(method, d, statuses)
                 if periods > MAX_PERIODS:
                     continue
                 if periods > job.settings.periods:
@@ -130,6 +113,20 @@ class Alternatives:
                 if seconds == math.inf:  # a shorter deadline may still be within reach
                     seconds = self._forecast(name, d)
                 yield way, seconds
+
+    def _periods_wanted(self, method: Simulation, d: float, statuses: Mapping[str, str]) -> float:
+        """∞ where some run has fallen short, and nothing tells by how much."""
+        tail = _expected_tail(self._rated, d)
+        periods = method.periods_wanted(self._job(method.name), tail)
+        for name, status in statuses.items():
+            is_plain = isinstance(METHODS[name], Simulation)
+            if status in (Status.TOO_SMALL, Status.UNSEEN_STATE):
+                return math.inf
+            if status == Status.NONE_LATE and not (is_plain and tail > 0):
+                return math.inf
+            if status in (Status.NONE_LATE, Status.FEW_EVENTS) and is_plain:
+                periods = max(periods, 100 * self._job(name).settings.periods)
+        return periods
 
     def _new_forecast(self, name: str, d: float) -> float:
         """A solver's nominal seconds; ∞ if it would refuse the deadline `d`."""
@@ -188,5 +185,8 @@ def _trouble(job: Job) -> Remark | None:
         return obstacle | {"is_skipped": True}
     if isinstance(method, Simulation) and not method.needs_recordings:
         d = job.d_max[-1]
-        return method.caution(job, Estimate(d, _expected_tail(job.rated, d)))
+        runs = method.planned(job)
+        least = _PACKETS_THAT_MATTER / (runs * method.periods(job) * job.point.offered)
+        expected = Estimate(d, _expected_tail(job.rated, d))
+        return method.unseen(job, d, runs, least) or method.caution(job, expected)
     return None

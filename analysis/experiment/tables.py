@@ -94,6 +94,10 @@ def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
         thresholds = rated.matrix_policy.thresholds
         if point.link.can_collide:
             said.append(notes.SATURATED)
+        if point.link.slots == 1:
+            said.append(notes.ONE_SLOT)
+        elif _is_deadlock(point, rated):
+            said.append(notes.DEADLOCK)
         if not has_known_mean(point.link):
             said.append(notes.SAMPLED)
     return {
@@ -109,6 +113,13 @@ def _policy_row(point: Point, source: PolicySource, rated: RatedPolicy) -> _Row:
         "collision_rate": rated.collision_rate,
         "status": rated.status.value,
     }
+
+
+def _is_deadlock(point: Point, rated: RatedPolicy) -> bool:
+    """Whether radios send nothing together, where one alone would."""
+    if not point.link.can_collide or rated.mean_service > 0:
+        return False
+    return service_law(point.link.alone.independent, rated.matrix_policy).mean > 0
 
 
 def _rows_at(

@@ -24,6 +24,7 @@ from analysis.experiment.policies import (
     read_policies,
     with_growth_seen,
 )
+from analysis.experiment.proofs import held_against_bounds
 from analysis.methods import METHODS
 from analysis.methods.job import Job
 from analysis.methods.outcome import Outcome
@@ -96,6 +97,10 @@ class Work:
             for at in jobs
         ]
         policies = list(map(with_growth_seen, policies, by_point))
+        cases = len(plan.points) * len(plan.policies) * len(plan.d_max)
+        for point, rated, found in zip(plan.points, policies, by_point, strict=True):
+            for name in found:
+                found[name] = held_against_bounds(point, rated[name], found[name], cases)
         lower_tails = {point: self.journal.read(task.key) for point, task in probes.items()}
         logs = list(self._logs(jobs, tasks))
         return Findings(policies, by_point, logs, lower_tails, self.throughputs(plan, policies))

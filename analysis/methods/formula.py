@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from analysis.methods.tails import Tails
 from analysis.results.status import Status
 from analysis.theory import OutOfReachError, ld_refined, martingale_bound, moment_bound
 from analysis.theory.ld import proper_theta
+from analysis.theory.refinements.refined import checked_ld_refined
 from sim import Arrivals, ServiceLaw
 
 _SMALLEST = 1e-250
@@ -25,14 +27,15 @@ class Formula(Solver):
     tail: Callable[[Arrivals, ServiceLaw, float], float]
     states_per_doubling: float = 50
 
+    def value(self, job: Job, d: float) -> Estimate:
+        """May raise `OutOfReachError`."""
+        return Estimate(d, self.tail(job.point.arrivals, job.rated.service, d))
+
     def check_reach(self, job: Job) -> None:
         proper_theta(job.method, job.point.arrivals, job.rated.service)
 
     def tails(self, job: Job, most_seconds: float) -> Tails:
-        def late(d: float) -> Estimate:
-            return Estimate(d, self.tail(job.point.arrivals, job.rated.service, d))
-
-        return Tails(late, super().tails(job, most_seconds).overflow)
+        return Tails(partial(self.value, job), super().tails(job, most_seconds).overflow)
 
     def solve(self, job: Job) -> Outcome:
         self.check_reach(job)
@@ -44,12 +47,21 @@ class Formula(Solver):
 
     def _estimate(self, job: Job, d: float) -> Estimate:
         try:
-            probability = self.tail(job.point.arrivals, job.rated.service, d)
+            found = self.value(job, d)
         except OutOfReachError as error:
             return Estimate(d, remarks=[out_of_reach(error)])
-        if probability < _SMALLEST:
+        if found.probability < _SMALLEST:
             return Estimate(d, remarks=[remark(Status.TOO_SMALL, below=_SMALLEST, doubt="")])
-        return Estimate(d, probability)
+        return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refined(Formula):
+    """It checks itself."""
+
+    def value(self, job: Job, d: float) -> Estimate:
+        probability, is_settled = checked_ld_refined(job.point.arrivals, job.rated.service, d)
+        return Estimate(d, probability, remarks=[] if is_settled else [remark(Status.UNSETTLED)])
 
 
 def _curve_delays(job: Job) -> list[float]:
@@ -58,12 +70,12 @@ def _curve_delays(job: Job) -> list[float]:
     return np.linspace(1, job.last_period, points).round().tolist()
 
 
-LD_REFINED = Formula(
+LD_REFINED = Refined(
     description="an estimate with LD's slope, and a level worked out from the queue's own laws",
     tail=ld_refined,
     rank=4.5,
     style=Style("line", "sky", dashes="--", label="LD refined"),
-    seconds_per_delay=0.02,
+    seconds_per_delay=0.05,
 )
 MARTINGALE_BOUND = Formula(
     description="an upper bound by Kingman's martingale argument: the exact share is no higher",

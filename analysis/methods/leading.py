@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.methods import METHODS, by_rank, method_named
 from analysis.methods.extrapolation import reach_of
 from analysis.results import Results
-from analysis.results.status import ROUGH, Flag, Status
+from analysis.results.status import ROUGH, UNFIT, Flag, Status
 
 _CASE = ["point", "d_max"]
 _ROUGH, _NO_REFERENCE, _INCOMPLETE, _SHARES_A_FAILURE = 20, 50, 100, 200
@@ -89,9 +89,7 @@ def ranked(results: Results) -> pd.DataFrame:
     )
     rows["probability"] = rows["probability"].mask(is_tiny, 0)
     rows = rows[
-        rows["probability"].notna()
-        & rows["method"].isin(by_rank())
-        & (rows["status"] != Status.DOUBTFUL_WEIGHTS)
+        rows["probability"].notna() & rows["method"].isin(by_rank()) & ~rows["status"].isin(UNFIT)
     ]
     # Few methods can run a controller, so those are rated apart from the matrices.
     controllers = results.controllers

@@ -82,8 +82,6 @@ class Facts(TypedDict, total=False):
     """Any status: why theory cannot do this system, from `OutOfReachError`."""
     way: Way | None
     """Any status that leaves no sound value: how to get one, or None if there is no way."""
-    estimate: str
-    """With `way`: a method that would give a quick estimate meanwhile; empty if there is none."""
 
     floor: float
     """BOUNDED, TOO_SMALL: the least probability that `exact` resolves."""
@@ -97,6 +95,17 @@ class Facts(TypedDict, total=False):
     """TOO_SMALL, DOUBTFUL_WEIGHTS: what is wrong with the weights, if anything."""
     is_by_walkers: bool
     """NONE_LATE, DOUBTFUL_WEIGHTS: the method is `splitting`."""
+
+    at_least: float
+    """OUT_OF_BOUNDS: the lower bound that the estimate lies below."""
+    at_most: float
+    """OUT_OF_BOUNDS: the upper bound that it lies above."""
+    kind: str
+    """UNSEEN_STATE: what the run is too short to meet, in a few words."""
+    times: float
+    """UNSEEN_STATE: how often it expects to meet that."""
+    share: float
+    """UNSEEN_STATE: about the share of packets that this may make late."""
 
     most_slots: float
     """TOO_LARGE: the longest delay that a simulation counts, in slots."""

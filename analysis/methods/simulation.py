@@ -18,6 +18,7 @@ from analysis.methods.outcome import Estimate, Outcome, Remark, remark
 from analysis.methods.replications import Replication, add_to, counts_of, packed
 from analysis.methods.statistics import delay_summary, estimates_from, interval_of_mean
 from analysis.methods.tails import Tails, TooSlowError, refusal
+from analysis.methods.unseen import unseen
 from analysis.results import packet_logs
 from analysis.results.status import Status
 from analysis.workers.task import Task
@@ -34,6 +35,7 @@ _BYTES_A_RADIO = 1.5e6
 _BOUNDED_WARMUP = 1000
 _MOST_HISTOGRAM_SLOTS = 5e7
 _RELAXATIONS_OF_A_LONG_RUN = 300
+_FEW_PACKETS = 30
 _BURSTS_WANTED = 10
 """Of late packets, in each replication."""
 
@@ -128,7 +130,10 @@ class Simulation(Method):
             level = np.searchsorted(LEVELS, packets, side="right") - 1
             return estimate(packets, int(log.beyond[level]) if level < len(log.beyond) else 0)
 
-        return Tails(lambda d: estimate(d, log.late(d)), overflow)
+        def late(d: float) -> Estimate:
+            return estimate(d, log.late(d)).with_remarks(self.unseen(job, d, runs, job.target / 4))
+
+        return Tails(late, overflow)
 
     def obstacle(self, job: Job) -> Remark | None:
         """Why the job cannot be simulated, if so."""
@@ -183,6 +188,17 @@ class Simulation(Method):
             return remark(Status.HEAVY_TAILED)
         return None
 
+    def unseen(self, job: Job, d: float, runs: int, least: float) -> Remark | None:
+        """What so many `runs` will hardly meet, if it may make over the `least` share late."""
+        point = job.point
+        if self.needs_recordings or point.arrivals.pareto or job.rated.mean_service == 0:
+            return None
+        service = job.rated.mean_service / point.link.radios
+        if job.rated.is_controller:  # nothing tells what it sends, so this is at half load
+            service = 2 * point.arrivals.mean
+        found = unseen(point.link, point.arrivals, service, d, runs * self.periods(job))
+        return remark(Status.UNSEEN_STATE, **vars(found)) if found.share > least else None
+
     def periods_wanted(self, job: Job, tail: float) -> float:
         """The periods a replication for a sound value of a share near `tail` (nan if unknown).
 
@@ -224,7 +240,13 @@ class Simulation(Method):
         if self._seeks_precision(job) and _shortfall(job, estimate) > 1:
             precision = job.settings.precision
             missed = remark(Status.IMPRECISE, precision=precision, cap=estimate.replications)
-        return estimate.with_remarks(self.caution(job, estimate), missed)
+        estimate = estimate.with_remarks(self.caution(job, estimate), missed)
+        error = (estimate.ci_high - estimate.ci_low) / 4
+        if math.isnan(error):
+            error = (estimate.late_packets + _FEW_PACKETS) / max(estimate.packets, 1)
+        if rare := self.unseen(job, estimate.d, int(estimate.replications), error):
+            return replace(estimate, ci_low=math.nan, ci_high=math.nan, remarks=[rare])
+        return estimate
 
     def _seeks_precision(self, job: Job) -> bool:
         return job.settings.precision is not None

@@ -7,6 +7,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+from analysis.config.system import sensing_time_used
 from analysis.methods import method_named
 from analysis.results import Results
 from analysis.results.record import checksum
@@ -66,7 +67,11 @@ def _from_config(run: Results, config: dict[str, Any], methods: Collection[str])
     values = dict(_flat(system))
     if "arrivals.load" in [*values, *run.info["sweep"]]:
         values.pop("arrivals.scale", None)  # the load stands in its place
-    if run.info["slots_follow_channels"] or not {"link.slots", "link.sensing_time"} & {*values}:
+    if "link.sensing_time" in values:
+        used = sensing_time_used(config["link"]["sensing_time"], run.info["period_seconds"])
+        values["link.sensing_time"] = f"link.sensing_time = {used}"
+    is_given = {"link.slots", "link.sensing_time"} & {*values, *run.info["sweep"]}
+    if run.info["slots_follow_channels"] or not is_given:
         values["link.slots"] = "as many slots as channels"
     fixed = [text for key, text in values.items() if not _is_swept(key, run.info["sweep"])]
     if fixed:

@@ -23,6 +23,10 @@ class Status(StrEnum):
     NO_SPREAD = "no_spread"
     FEW_EVENTS = "few_events"
     DOUBTFUL_WEIGHTS = "doubtful_weights"
+    UNSEEN_STATE = "unseen_state"
+    OUT_OF_BOUNDS = "out_of_bounds"
+    IGNORES_BUFFER = "ignores_buffer"
+    UNSETTLED = "unsettled"
     SHORT_RUN = "short_run"
     IMPRECISE = "imprecise"
     HEAVY_TAILED = "heavy_tailed"
@@ -37,8 +41,17 @@ class Status(StrEnum):
     CONTRADICTED = "contradicted"
 
 
-ROUGH = (Status.SINGLE_RUN, Status.NO_SPREAD, Status.FEW_EVENTS, Status.DOUBTFUL_WEIGHTS)
-"""A random estimate that has a value and no interval."""
+ROUGH = (
+    Status.SINGLE_RUN,
+    Status.NO_SPREAD,
+    Status.FEW_EVENTS,
+    Status.DOUBTFUL_WEIGHTS,
+    Status.UNSEEN_STATE,
+    Status.UNSETTLED,
+)
+"""An estimate that has a value, and nothing to tell its error by."""
+UNFIT = (Status.DOUBTFUL_WEIGHTS, Status.OUT_OF_BOUNDS, Status.IGNORES_BUFFER)
+"""An estimate that no answer may rest on."""
 
 
 class Side(StrEnum):

@@ -43,7 +43,8 @@ def solve(
     Returns
     -------
     pandas.DataFrame
-        A row for each point, policy, method and deadline; `is_answer` marks the method to believe.
+        A row for each point, policy, method and deadline; `is_answer` marks the method to believe,
+        unless that is too short a simulation to establish its value.
         `ranges` lists each stretch [low, high] that meets the target, ends included, in `unit`.
         `value` is the end that asks most of the radio. Where no value will do it is nan, and
         `note` says why. docs/solving.md lists the other columns.

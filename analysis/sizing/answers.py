@@ -29,7 +29,7 @@ from analysis.threads import one_thread
 from analysis.wording.solved import Finding
 
 _log = logging.getLogger("dsaq")
-_FOR_SHOWING = ["notation", "curve", "is_log", "written_d_max"]
+_FOR_SHOWING = ["leads", "notation", "curve", "is_log", "written_d_max"]
 _FIRST_OF_CAPACITY = ["scale", "mean_arrivals", "note"]
 
 
@@ -93,11 +93,11 @@ def _of_one_system(trials: Trials, target: float) -> Iterator[Solution]:
         for d in delays
     }
     for d in delays:
-        answers = [each for name in plan.policies for each in found[name, d] if each.is_answer]
+        answers = [each for name in plan.policies for each in found[name, d] if each.leads]
         _look_for_a_better_policy(answers)
 
     def place(solution: Solution) -> int:
-        if solution.is_answer and METHODS[solution.method].needs_recordings:
+        if solution.leads and METHODS[solution.method].needs_recordings:
             return -1
         return list(METHODS).index(solution.method)
 
@@ -125,7 +125,7 @@ def _by_each_method(trials: Trials, name: str, d: float, target: float) -> list[
             found.append(replayed)
         if _replay_leads(model, replayed) and replayed:
             answer = replayed
-    answer.is_answer = True
+    answer.leads = True
     for solution in dict.fromkeys([model, answer]):
         solution.findings += _extrapolations(solution)
     return found
@@ -161,7 +161,9 @@ def _most_trusted(found: list[Solution]) -> Solution:
     has_failed_check = any(each.has(Status.FAILED_CHECK) for each in found)
 
     def distrust(solution: Solution) -> float:
-        return leading.distrust(solution.method, solution.has(Status.FEW_EVENTS), has_failed_check)
+        return leading.distrust(
+            solution.method, solution.has(Status.FEW_EVENTS, Status.UNSEEN_STATE), has_failed_check
+        )
 
     return min((each for each in ranked if not each.failure), key=distrust, default=ranked[-1])
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from analysis import limits
+from analysis import coverage, limits
 from analysis.methods import METHODS
 from analysis.methods.extrapolation import reach_of
 from analysis.methods.tails import TooSlowError
@@ -51,7 +51,7 @@ class Solution:
     def __init__(self, trials: Trials, name: str, method: str, d: float, target: float) -> None:
         self.trials, self.name, self.method = trials, name, method
         self.d, self.target = d, target
-        self.is_answer = False
+        self.leads = False
         self.cautious: float | None = None
         self.scan = Scan(self._axis(), self, target, self._precision(), METHODS[method].is_random)
         if trials.description.is_limit:
@@ -142,7 +142,7 @@ class Solution:
             "thresholds": str(list(policy.thresholds)) if policy and policy.thresholds else "",
             "note": solved.note(self.findings, trials.key, notation),
             "status": str(statuses[0] if statuses else Status.OK),
-            "is_answer": self.is_answer,
+            "is_answer": self.leads and self._is_established(),
             "bound": "most" if self._is_most() else "least",
             "unit": axis.unit,
             "probability": scan.tails.get(value, nan),
@@ -156,11 +156,19 @@ class Solution:
             "scanned": [curve[0][0], curve[-1][0]] if curve else [],
             "is_sampled": self._is_sampled(),
             "is_own_limit": self._is_own_limit(),
+            "leads": self.leads,
             "notation": notation,
             "curve": curve,
             "is_log": axis.is_log or axis.is_inverse,
             "written_d_max": self.d,
         }
+
+    def _is_established(self) -> bool:
+        """Whether its method can tell, at that value, that the target is met."""
+        is_replay = METHODS[self.method].needs_recordings
+        is_of_another_queue = any("ignores_buffer" in finding for finding in self.findings)
+        is_unseen = self.has(Status.FEW_EVENTS, Status.UNSEEN_STATE) and not is_replay
+        return self.value is None or not (is_unseen or is_of_another_queue)
 
     def _axis(self) -> Axis:
         trials, method = self.trials, METHODS[self.method]
@@ -275,6 +283,7 @@ class Solution:
             "tail": self.scan.tails[best],
             "is_stable": is_stable,
             "has_no_slot": not trials.description.is_limit and slots_in_time < 2,
+            "loses_packets": link.loses_packets,
             "has_one_slot": link.slots == 1,
             "never_sends": not link.p_idle.any(),
             "is_fixed_size": self._has_one_size() and bool(source.given),
@@ -317,9 +326,23 @@ class Solution:
                 yield {"status": Status.SHORT_RUN, "key": key, "periods": periods, "spells": None}
                 return
         point, limit = trials.point(value), trials.limit(value, self.d)
-        packets = trials.estimate(self.method, point, self.policy_at(value), limit).packets
-        if packets * self.target < LATE_PACKETS_TO_SEE:
-            yield {"status": Status.FEW_EVENTS, "packets": packets}
+        found = trials.estimate(self.method, point, self.policy_at(value), limit)
+        features = coverage.features_of(point.link, point.arrivals)
+        can_split = "auto" not in trials.plan.methods and not coverage.declined(
+            "splitting", features
+        )
+        if found.packets * self.target < LATE_PACKETS_TO_SEE:
+            packets = max(found.packets, 1)
+            periods = trials.plan.settings_of(self.method).periods
+            yield {
+                "status": Status.FEW_EVENTS,
+                "packets": found.packets,
+                "limit": min((found.late_packets + LATE_PACKETS_TO_SEE) / packets, 1),
+                "wanted": 2 * periods * LATE_PACKETS_TO_SEE / self.target / packets,
+                "can_split": can_split,
+            }
+        elif found.status == Status.UNSEEN_STATE:
+            yield {**found.remarks[0], "can_split": can_split}
         if point.arrivals.pareto and not METHODS[self.method].needs_recordings:
             yield {"status": Status.HEAVY_TAILED}
 

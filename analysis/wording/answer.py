@@ -77,7 +77,12 @@ def _answer(
 
 def _overloaded(results: Results) -> str:
     load = results.policies["load"].min()
-    if results.controllers or "parallel" in results.info["radio"].get("accesses", ()):
+    if results.info["radio"].get("slots") == 1:
+        return f"The link cannot carry any traffic: {notes.ONE_SLOT}."
+    is_parallel = "parallel" in results.info["radio"].get("accesses", ())
+    if results.policies["note"].str.contains(notes.DEADLOCK).all():
+        return f"The queue is unstable: {notes.DEADLOCK}."
+    if results.controllers or (is_parallel and load < math.inf):
         return (
             "Under every listed policy the backlog keeps growing, so the queue is unstable and "
             "delays grow without bound. Try less traffic, or another policy."
@@ -88,8 +93,6 @@ def _overloaded(results: Results) -> str:
             "listed policy can send, so the queue is unstable and delays grow without bound. "
             "`dsaq capacity` says how much traffic would fit."
         )
-    if results.info["radio"].get("slots") == 1:
-        return f"The link cannot carry any traffic: {notes.ONE_SLOT}."
     return f"The link cannot carry any traffic: {notes.NEVER_SENDS}."
 
 

@@ -17,6 +17,10 @@ def caveats(results: Results, best: pd.DataFrame) -> Iterator[str]:
     if _rests_on_extrapolation(best):
         yield from _extrapolation(results, best)
     yield from _failed_check(results)
+    unseen = best[best["status"] == Status.UNSEEN_STATE]
+    if len(unseen):
+        where = _at_points(results, unseen["point"].nunique())
+        yield f"Do not quote this simulation{where}: {unseen['note'].iloc[0]}."
     broken = results.accuracy["flagged"].str.contains(Flag.BOUND_BELOW).sum()
     if broken:
         yield (

@@ -4,7 +4,7 @@ import pandas as pd
 
 from analysis.methods import method_named
 from analysis.results import Results
-from analysis.results.status import Status
+from analysis.results.status import UNFIT, Status
 from analysis.wording import claims, selection
 from analysis.wording.phrases import deadline, listed
 from analysis.wording.tables import Table
@@ -45,6 +45,10 @@ def _is_sweep(results: Results) -> bool:
 def _no_value(results: Results, d: float) -> str:
     rows = selection.rows_at(results.tail, d_max=d).dropna(subset="probability")
     names = [name for name in selection.shown_methods(results) if name in set(rows["method"])]
+    unfit = rows[rows["status"].isin(UNFIT)]
+    if len(unfit):
+        first = unfit.iloc[0]
+        return f"there is no answer. The value by {first['method']} will not do: {first['note']}"
     unranked = [name for name in names if method_named(name).rank is None]
     if unranked:
         return f"there is no answer, since none may rest on {listed(unranked)}: add method auto"

@@ -1,5 +1,6 @@
 """The warnings of a run."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -80,9 +81,8 @@ def _doubts(results: Results) -> Iterator[tuple[tuple[str, ...], dict[str, Any],
         yield (row["flagged"],), row, row["flags"]
     for row in results.policies.to_dict("records"):
         text = notes.of_queue(row["status"])
-        if (
-            row["status"] == Status.UNSTABLE and not row["load"] >= 1
-        ):  # only its own note can say why
+        if row["status"] == Status.UNSTABLE and not 1 <= row["load"] < math.inf:
+            # Only its own note can say why.
             yield (row["policy"], row["status"]), row, row["note"]
         elif text:
             yield (row["status"],), row, text

@@ -10,6 +10,7 @@ from analysis.methods.job import Stability
 from analysis.methods.outcome import RaisedFlag, Remark, Way
 from analysis.results.status import Flag, Side, Status
 from analysis.wording.phrases import counted, listed, rounded_up, times, told_apart, wait_text
+from sim.scenario import MAX_PERIODS
 
 UNSTABLE = "the queue is unstable (θ* = 0), so delays grow without bound"
 BOUNDED = "the backlog is bounded (θ* = ∞)"
@@ -24,13 +25,18 @@ SLOTS_FOLLOW = (
 )
 NEVER_BUSY = "link.trace never shows a busy channel, so its replay confirms nothing"
 SLOTS_SPEED_UP = (
-    "link.packets_per_slot stays as it is while link.slots changes, so more slots also mean a "
-    "faster channel"
+    "link.packets_per_slot stays as it is while the slots change, so more slots also mean a "
+    "faster channel. To hold its speed, set link.bit_rate and arrivals.packet_size instead"
 )
 ONE_SLOT = (
     "a period has only one slot, which goes to sensing, so nothing is ever sent: set link.slots to "
     "2 or more, or link.sensing_time to at most half the period"
 )
+DEADLOCK = (
+    "once all the radios have packets they collide for ever, and nothing gets through. Less "
+    "traffic only puts that off: set link.access to contention or turns"
+)
+COLLISION_RATE = "The collision rate is that of a radio that always has packets to send."
 NEVER_SENDS = (
     "no listed policy ever sends on an idle channel; check link.p_idle, and that the policies stop "
     "sensing before the last slot"
@@ -55,7 +61,7 @@ _CLOSE = 0.05
 def note(remarks: Iterable[Remark]) -> str:
     """Remarks that have the same advice give it once, at the end."""
     remarks = list(remarks)
-    ways = dict.fromkeys(_advice_of(remark) for remark in remarks if "way" in remark)
+    ways = dict.fromkeys(advice(remark["way"]) for remark in remarks if "way" in remark)
     return "; ".join([*map(_sentence, remarks), *ways])
 
 
@@ -67,7 +73,7 @@ def foreseen(remark: Remark) -> str:
     way = remark["way"]
     if way and way.get("has_value"):
         return f"{cause}; {way['method']} is listed, and can do this system"
-    return f"{cause}; {_advice_of(remark)}"
+    return f"{cause}; {advice(way)}"
 
 
 def of_queue(status: str) -> str:
@@ -133,7 +139,8 @@ def of_slots(swept: Collection[str], follow_channels: bool, has_period: bool) ->
     """What changes unseen along with a swept key."""
     if "link.channels" in swept and follow_channels:
         yield SLOTS_FOLLOW
-    if "link.slots" in swept and has_period and "link.packets_per_slot" not in swept:
+    changes_slots = "link.slots" in swept or "link.sensing_time" in swept
+    if changes_slots and has_period and "link.packets_per_slot" not in swept:
         yield SLOTS_SPEED_UP
 
 
@@ -149,25 +156,12 @@ def reliability(method: str, has_failed_check: bool) -> str:
     if method == "ld":
         return "The large-deviations estimate (LD) can be off by orders of magnitude, either way."
     if method == "ld_refined" and not has_failed_check:
-        return (
-            "Method ld_refined is usually within a factor of 2, but it has been more than 10 times "
-            "off on periodic chains and on long ladders of regimes."
-        )
+        return "Method ld_refined is usually within a factor of 2, but it has no interval."
     return f"Method {method} can be off by orders of magnitude here, either way."
 
 
-def _advice_of(remark: Remark) -> str:
-    return advice(remark["way"], remark.get("estimate", ""))
-
-
-def advice(way: Way | None, estimate: str = "") -> str:
-    """A way to a sound value, and a method for an `estimate`, from `experiment.alternatives`."""
-    if estimate:
-        return f"{_steps(way)}; for a quick estimate, add method {estimate}"
-    return _steps(way)
-
-
-def _steps(way: Way | None) -> str:
+def advice(way: Way | None) -> str:
+    """A way to a sound value, from `experiment.alternatives`."""
     if way is None:
         return "no other method can give this value within an hour"
     method = way["method"]
@@ -177,14 +171,14 @@ def _steps(way: Way | None) -> str:
     if not way["is_listed"]:
         steps.append(f"add method {method}")
     if "periods" in way:
-        steps.append(f"set simulation.{method}.periods to {_periods(way['periods'])}")
+        steps.append(f"set simulation.{method}.periods to {periods_text(way['periods'])}")
     wait = ""
     if "seconds" in way:
         wait = f" (roughly {wait_text(way['seconds'])} on one core)"
     return ", and ".join(steps) + wait
 
 
-def _periods(count: float) -> str:
+def periods_text(count: float) -> str:
     """A round number, as a config takes it."""
     if count < 1e6:
         return f"{count:.0f}"
@@ -215,6 +209,14 @@ def _of_theory(remark: Remark) -> str:
             return _of_growth(growing, replications)
         case {"status": Status.UNSTABLE}:
             return UNSTABLE
+        case {"at_least": bound}:
+            return f"this value is wrong: the share is proved to be at least {bound:.3g}"
+        case {"at_most": bound}:
+            return f"this value is wrong: the share is proved to be at most {rounded_up(bound)}"
+        case {"status": Status.IGNORES_BUFFER}:
+            return f"{UNBOUNDED}, which may be far more"
+        case {"status": Status.UNSETTLED}:
+            return "it may be far off: it kept moving when it was checked by Lindley's recursion"
         case {"status": Status.BOUNDED, "floor": floor}:
             return f"{BOUNDED}: no packet, or under {floor:g}, is this late"
         case {"status": Status.BOUNDED}:
@@ -261,6 +263,11 @@ def _of_simulation(remark: Remark) -> str:
         case {"status": Status.NONE_LATE, "packets": packets}:
             among = counted(packets, "packet")
             return f"none was late among {among}, so the tail lies too deep for this run"
+        case {"status": Status.UNSEEN_STATE, "kind": kind, "times": times, "share": share}:
+            return (
+                f"the run expects to meet {kind} only {times:.2g} times, and that may make a "
+                f"share of about {share:.1g} late, so its result may be far off"
+            )
         case {"status": Status.SINGLE_RUN}:
             return "no interval from a single replication"
         case {"status": Status.NO_SPREAD}:
@@ -272,9 +279,12 @@ def _of_simulation(remark: Remark) -> str:
             return f"no interval: only {events:,} packets were {kind}, in too few bursts"
         case {"status": Status.SHORT_RUN, "relaxation": relaxation}:
             memory = counted(max(round(relaxation), 1), "period")
+            cure = f"raise periods to {periods_text(remark['wanted'])}"
+            if remark["wanted"] > MAX_PERIODS:
+                cure = "no run can be long enough"
             return (
                 f"the run is short for this load, as the queue takes some {memory} to forget its "
-                f"past: raise periods to {_periods(remark['wanted'])}"
+                f"past: {cure}"
             )
         case {"status": Status.IMPRECISE, "precision": precision, "cap": cap}:
             return (

@@ -26,8 +26,7 @@ def caveats(results: Results, best: pd.DataFrame) -> Iterator[str]:
     if radio.has(facts, "pareto") and best["method"].isin(["fast", "simpy"]).any():
         yield sentence(notes.HEAVY_TAILED)
     if radio.has(facts, "buffer") and best["method"].isin(leading.approximations()).any():
-        cure = "" if "auto" in results.info["methods"] else ": add method auto"
-        yield f"{notes.UNBOUNDED}, so far more packets may be late than it says{cure}."
+        yield f"{notes.UNBOUNDED}, so more packets may be late than it says."
 
 
 def of_ld(results: Results, best: pd.DataFrame) -> Iterator[str]:
@@ -105,7 +104,7 @@ def _of_the_delivered(row: pd.Series, period: float | None) -> str:
     def time(periods: float) -> str:
         if period:
             return time_text(1, float(f"{periods * period:.4g}"))
-        return counted(float(number(periods)), "period")
+        return counted(float(number(periods).replace(",", "")), "period")
 
     text = f"The link delivers {packets_a_period(row['carried'])}, with a mean delay of "
     text += time(row["mean"])

@@ -9,12 +9,12 @@ from analysis.wording.selection import values_text
 
 _BATCHES = {
     "constant": (
-        "each source sends evenly while it is on, as a codec does. Packets at random times "
-        "(batch: poisson) are late more often"
+        "whole packets of a rate come evenly, and a fraction of one comes at random. Strictly "
+        "periodic sources of under a packet a period can be late over twice as often"
     ),
     "poisson": (
-        "packets come at random times. Sources that send evenly, as a codec does (batch: "
-        "constant), are late less often"
+        "packets come at random times. Sources that send evenly (batch: constant) are late less "
+        "often"
     ),
     "fluid": "packets come perfectly evenly, which is the best case",
 }

@@ -19,6 +19,7 @@ from analysis.wording.phrases import (
     number,
     packets_a_period,
     probability,
+    rounded_up,
     sentence,
     source_of,
     time_text,
@@ -27,6 +28,7 @@ from analysis.wording.phrases import (
 from analysis.wording.radio import assumed_timing, has
 from analysis.wording.selection import spread_over, values_text
 from analysis.wording.tables import Table, delay, laid_out, of_bounds, shortened
+from sim.scenario import MAX_PERIODS
 
 Finding = dict[str, Any]
 """What limits a row's value or casts doubt on it: a `status`, and the facts for its sentence.
@@ -35,6 +37,8 @@ Values of the key are in the row's unit. One with the status `ok` leaves the row
 """
 
 _MOST_ANSWERS, _MOST_RANGES = 8, 12
+_UNSHOWN = (Status.FEW_EVENTS, Status.UNSEEN_STATE)
+"""The table marks such a value, which the simulation is too short to establish."""
 _BUFFER_IS_A_BOUND = (
     "That size is an upper bound, from the backlog of a queue that loses nothing. A real buffer "
     "loses fewer packets, so a smaller one may do: solve for link.buffer, with a long d_max if "
@@ -104,9 +108,11 @@ def _sentence(finding: Finding, key: str, notation: Notation) -> str:
             )
         case {"status": Status.FEW_EVENTS, "packets": packets}:
             return (
-                f"the simulation has too few packets ({packets:,}) for this target: raise "
-                "simulation.periods"
+                f"the simulation has too few packets ({packets:,}) for this target, and can only "
+                f"show a share below {rounded_up(finding['limit'])}: {_cure(finding)}"
             )
+        case {"status": Status.UNSEEN_STATE}:
+            return f"{notes.note([cast(Remark, finding)])}: {_cure(finding)}"
         case {"status": Status.CONTRADICTED, "replay": replay, "model": model}:
             where = "here" if finding["follows"] else "as the config stands"
             trust = ""
@@ -117,6 +123,15 @@ def _sentence(finding: Finding, key: str, notation: Notation) -> str:
                 f"{probability(replay)} and the model {probability(model)}{trust}"
             )
     return notes.note([cast(Remark, finding)])
+
+
+def _cure(finding: Finding) -> str:
+    """For a simulation that falls short."""
+    if finding["can_split"]:
+        return "add method auto"
+    if finding.get("wanted", math.inf) <= MAX_PERIODS:
+        return f"raise simulation.periods to {notes.periods_text(finding['wanted'])}"
+    return "no method reaches this target here"
 
 
 def _at_an_end(finding: Finding, key: str, notation: Notation) -> str:
@@ -157,7 +172,13 @@ def _no_value(finding: Finding, key: str, notation: Notation) -> str:
             "the target"
         )
     cause = "so the rest of the config limits it: solve for another key, or raise d_max"
-    if key == "link.channels" and finding["is_listed"]:
+    if key == "d_max" and finding["loses_packets"]:
+        cause = (
+            "since the link loses that many at any deadline: raise link.buffer or link.drop_after"
+        )
+    elif key == "d_max":
+        cause = "so the rest of the config limits it: solve for another key"
+    elif key == "link.channels" and finding["is_listed"]:
         cause = "and the config lists no more channels"
     elif key == "link.channels" and finding["end"] == finding["slots"]:
         cause = f"and link.slots allows no more than {counted(finding['slots'], 'channel')}"
@@ -218,7 +239,7 @@ def answer(
 
 def _caveats(rows: pd.DataFrame) -> Iterator[str]:
     """What must be said before any value."""
-    answers = rows[rows["is_answer"]]
+    answers = rows[rows["leads"]]
     if answers["is_extrapolated"].any():
         yield (
             "This answer extrapolates: the recording is too short to check so low a "
@@ -232,7 +253,7 @@ def _caveats(rows: pd.DataFrame) -> Iterator[str]:
 
 def best_of(rows: pd.DataFrame) -> pd.Series:
     """Of one case's rows, the answer of the policy that gets furthest."""
-    answers = rows[rows["is_answer"]]
+    answers = rows[rows["leads"]]
     is_least = answers["bound"].iloc[0] == "least"
     return answers.sort_values("value", ascending=is_least, kind="stable").iloc[0]
 
@@ -304,6 +325,11 @@ def _of_one_case(
         if best["method"] == "replay":
             opening += "in a replay of the recording, "
         text = sentence(opening + best["note"])
+    elif not best["is_answer"]:
+        yield sentence(f"{opening}no value of {key} is established: {best['note']}")
+        if METHODS[best["method"]].is_approximate:
+            yield f"  {_unchecked(best['method'], rows)}"
+        return
     else:
         text = sentence(f"{opening}{_claim(best, is_most, period)}")
         policy = (
@@ -316,8 +342,11 @@ def _of_one_case(
             source = f"extrapolated, {source}"
         text += f" That is {source}, under policy {best['policy']} ({policy})."
         if best["next_probability"] >= 0:
+            there = f"The share is {probability(best['probability'])} there, and"
+            if best["probability"] == 0 and METHODS[best["method"]].is_random:
+                there = "No packet was seen late there, and the share is"
             text += (
-                f" The share is {probability(best['probability'])} there, and "
+                f" {there} "
                 f"{probability(best['next_probability'])} at {notation.text(best['next_value'])}."
             )
     if best["present_probability"] > 1.05 * target:
@@ -405,7 +434,9 @@ def table(rows: pd.DataFrame, period: float | None) -> Table:
         columns["D_max"] = lambda row: delay(row["d_max"], None if key == "link.period" else period)
     columns["method"] = lambda row: row["method"]
     columns["scale" if key == "arrivals.scale" else key] = lambda row: (
-        "none" if math.isnan(row["value"]) else notation.text(row["value"])
+        "none"
+        if math.isnan(row["value"])
+        else notation.text(row["value"]) + "?" * (row["status"] in _UNSHOWN)
     )
     if rows["cautious"].notna().any():
         columns["cautious"] = lambda row: (

@@ -27,6 +27,7 @@ _WITHOUT_VALUE = {
     Status.TOO_SMALL: "too small",
     Status.NONE_LATE: "none late",
     Status.NO_PACKETS: "none late",
+    Status.UNSEEN_STATE: "none late",
     Status.UNSTABLE: "unstable",
 }
 
@@ -55,10 +56,13 @@ def policies_table(policies: pd.DataFrame, keys: list[str], most: int) -> Table:
         "load": lambda row: number(row["load"], 3),
         "thresholds": _thresholds,
     }
+    footnote = ""
     if (policies["collision_rate"] > 0).any():
         columns["collisions"] = lambda row: percentage(row["collision_rate"])
         columns["thresholds"] = columns.pop("thresholds")
-    return laid_out("Policies", policies, keys, columns, most, "policies.csv")
+        footnote = notes.COLLISION_RATE
+    shown = laid_out("Policies", policies, keys, columns, most, "policies.csv")
+    return replace(shown, footnote=f"{shown.footnote} {footnote}".strip())
 
 
 def _thresholds(row: Any) -> str:
@@ -247,6 +251,8 @@ def _estimate(row: dict[str, Any]) -> str:
         return _WITHOUT_VALUE.get(row["status"], "skipped")
     if value == 0:
         return "0 (bounded)"
+    if row["status"] == Status.OUT_OF_BOUNDS:
+        return f"{probability(value)} (wrong)"
     if math.isnan(row["ci_low"]):
         if row["status"] in ROUGH:
             return f"{probability(value)} (rough)"

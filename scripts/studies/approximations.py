@@ -10,7 +10,7 @@ from itertools import count, islice
 import numpy as np
 import pandas as pd
 import seaborn as sns
-from hard_systems import FAMILIES, System, hard_system
+from hard_systems import FAMILIES, UNEVEN, System, hard_system, uneven_system
 from measuring import ROOT, print_table, print_targets
 
 from analysis.optimize import optimal_independent
@@ -23,12 +23,15 @@ from analysis.theory import (
     moment_bound,
 )
 from analysis.theory.exact.delay import seconds_to_solve
+from analysis.theory.refinements.refined import checked_ld_refined
 from analysis.threads import one_thread
 from sim import Arrivals, Link, ServiceLaw, service_law
 
 ORDINARY = ("independent", "regimes", "short memory")
-ORDINARY_SYSTEMS, HARD_SYSTEMS = 80, 12
+ORDINARY_SYSTEMS, HARD_SYSTEMS, UNEVEN_SYSTEMS = 80, 12, 40
 """Of each family."""
+FIRST_SEED = 2000
+"""The seeds before it served to design and to test `ld_refined`."""
 DEADLINES = (1, 2, 3.5, 10, 30)
 LEAST_TAIL, MOST_TAIL = 1e-15, 0.1
 MOST_SECONDS = 2
@@ -95,20 +98,31 @@ def exact_tails(system: System) -> dict[float, float]:
 
 
 def solved_systems(family: str) -> Iterator[tuple[System, dict[float, float]]]:
-    for seed in count():
+    for seed in count(FIRST_SEED):
         if family in ORDINARY:
             system = ordinary_system(family, seed)
+        elif family in UNEVEN:
+            system = uneven_system(family, seed)
         else:
             system = hard_system(family, seed, most_states=24)
         if tails := exact_tails(system):
             yield system, tails
 
 
+def compared(
+    method: Callable[..., float], system: System, d: float, tail: float
+) -> dict[str, float]:
+    if method is ld_refined:
+        value, is_ok = checked_ld_refined(system.arrivals, system.service, d)
+        return {"ratio": value / tail, "is_ok": is_ok}
+    return {"ratio": method(system.arrivals, system.service, d) / tail, "is_ok": True}
+
+
 def ratios() -> pd.DataFrame:
     rows = []
-    for family in (*ORDINARY, *FAMILIES):
+    sizes = (ORDINARY, ORDINARY_SYSTEMS), (FAMILIES, HARD_SYSTEMS), (UNEVEN, UNEVEN_SYSTEMS)
+    for family, wanted in ((family, size) for group, size in sizes for family in group):
         print(family, file=sys.stderr)
-        wanted = ORDINARY_SYSTEMS if family in ORDINARY else HARD_SYSTEMS
         for number, (system, tails) in enumerate(islice(solved_systems(family), wanted)):
             labels = {
                 "family": family.replace("_", " "),
@@ -118,7 +132,7 @@ def ratios() -> pd.DataFrame:
             rows += [
                 labels
                 | {"d": d, "exact": tail, "method": method.__name__}
-                | {"ratio": method(system.arrivals, system.service, d) / tail}
+                | compared(method, system, d, tail)
                 for method in METHODS
                 for d, tail in tails.items()
             ]
@@ -159,6 +173,15 @@ def main() -> None:
     refined = table[table["method"] == "ld_refined"]
     print_table(["`ld_refined` on", *columns], summaries(refined, "family"))
     draw(table)
+    is_good, is_ok = refined["ratio"].between(0.5, 2), refined["is_ok"]
+    print_table(
+        ["`ld_refined`", "values", "within a factor of 2"],
+        [
+            ("ok", is_ok.sum(), is_good[is_ok].sum()),
+            ("unsettled", (~is_ok).sum(), is_good[~is_ok].sum()),
+        ],
+    )
+    is_uneven = refined["family"].isin(UNEVEN)
     bounds = table[table["method"].str.endswith("bound")]
     print_targets(
         [
@@ -168,6 +191,18 @@ def main() -> None:
                 100 * refined["ratio"].between(0.5, 2).mean(),
                 "≥",
                 95,
+            ),
+            (
+                "uneven traffic: `ok` and far off (%)",
+                100 * (is_ok & ~is_good)[is_uneven].mean(),
+                "≤",
+                3,
+            ),
+            (
+                "uneven traffic: good values that are `ok` (%)",
+                100 * is_ok[is_uneven & is_good].mean(),
+                "≥",
+                50,
             ),
             ("the least bound over `exact`", bounds["ratio"].min(), "≥", 1 - 1e-7),
         ]

@@ -4,6 +4,7 @@ The band is a process that steps the channels and admits radios, once a period. 
 process too. `access` holds the ways in which they share, and `rules` what decides for them.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -13,7 +14,7 @@ from operator import add
 import simpy
 from simpy.events import ProcessGenerator
 
-from sim.controller import Readings, View
+from sim.controller import Controller, Readings, View
 from sim.delays import DelayLog
 from sim.processes import sources
 from sim.processes.access import WAYS_OF_ACCESS, Turns
@@ -39,6 +40,8 @@ class Band:
         self.env = env
         self.scenario = scenario
         self.link = scenario.link
+        self.may_batch = not rules and isinstance(scenario.policy, Controller)
+        """Whether a radio may choose to hold packets until more come."""
         rules = rules or rules_of(scenario)
         self.radios = [Radio(self, n, buffer, rules[n]) for n, buffer in enumerate(buffers)]
         way = WAYS_OF_ACCESS[self.link.access] if self.link.radios > 1 else Turns
@@ -53,7 +56,8 @@ class Band:
         self.is_measuring = False
         self.is_open = True
 
-        self._is_growing = False
+        self.is_growing = False
+        self._most_early, self._least_late = 0, math.inf
         env.process(self._step_periods())
         self.end = env.all_of([env.process(radio.run()) for radio in self.radios])
 
@@ -62,7 +66,7 @@ class Band:
         self.env.run(until=self.end)
         self.give_up()
         pooled = reduce(add, (radio.buffer.logbook.close() for radio in self.radios))
-        return replace(pooled, collided=self.access.collided, growing=int(self._is_growing))
+        return replace(pooled, collided=self.access.collided, growing=int(self.is_growing))
 
     def give_up(self) -> None:
         """Whatever is still in a buffer is lost."""
@@ -76,17 +80,29 @@ class Band:
             if period >= scenario.arrival_periods and self._has_drained(period):
                 self.is_open = False
                 return
+            if self.may_batch:
+                self._watch_backlog(period)
             self.rates, self.is_idle, self.reads_idle = next(spectrum)
             self.period = period
             self.is_measuring = scenario.warmup <= period < scenario.arrival_periods
             self.admitted = self.access.admit(period)
             yield self.env.timeout(self.link.slots)
 
+    def _watch_backlog(self, period: int) -> None:
+        """Keeps the most of the run's first quarter, and the least of its last."""
+        backlog = sum(radio.buffer.packets for radio in self.radios)
+        quarter = 4 * period // self.scenario.arrival_periods
+        if quarter == 0:
+            self._most_early = max(self._most_early, backlog)
+        elif quarter == 3:
+            self._least_late = min(self._least_late, backlog)
+
     def _has_drained(self, period: int) -> bool:
         waiting = [radio.buffer for radio in self.radios if radio.buffer.packets]
         if waiting and period == self.scenario.arrival_periods:
-            self._is_growing = self.scenario.is_growing(min(each.busy_since for each in waiting))
-        return not waiting or period >= self.scenario.last_period(self._is_growing)
+            never_empties = self.scenario.is_growing(min(each.busy_since for each in waiting))
+            self.is_growing = never_empties and self._least_late > self._most_early
+        return not waiting or period >= self.scenario.last_period(self.is_growing)
 
 
 class Radio:
@@ -113,6 +129,8 @@ class Radio:
             found = [channel for channel, reads_idle in readings if reads_idle]
             usable = [channel for channel in found if is_idle[channel]]
             self.buffer.logbook.note_sensing(len(readings), len(found), len(usable))
+            if not readings and self._waits_in_vain():
+                self.buffer.leave_out()
             yield from band.access.send(self, usable, slots - len(readings))
 
     def view(self, period: int, readings: Readings) -> View:
@@ -122,6 +140,13 @@ class Radio:
         buffer.drop_old(now)
         oldest = buffer.oldest(now)
         return View(period, slot, self.number, readings, self._previous, buffer.packets, oldest)
+
+    def _waits_in_vain(self) -> bool:
+        """Whether it waits, no longer than it has before, for packets that will no longer come."""
+        band, buffer = self.band, self.buffer
+        if not band.may_batch or band.is_growing or band.period < band.scenario.arrival_periods:
+            return False
+        return buffer.oldest(int(band.env.now)) <= 2 * buffer.logbook.longest_delay
 
     def _sense(self) -> ProcessGenerator:
         """Returns the period's readings."""

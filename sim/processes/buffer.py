@@ -56,6 +56,11 @@ class Buffer:
             self.logbook.note_lost(*self._entries.popleft())
         self.packets = 0
 
+    def leave_out(self) -> None:
+        """All that it holds count neither as sent nor as lost."""
+        self._entries.clear()
+        self.packets = self._sent_parts = 0
+
     def oldest(self, now: int) -> int:
         """The age of the first packet; 0 if there is none."""
         return now - self._entries[0][0] if self._entries else 0

@@ -29,6 +29,10 @@ class Logbook:
         self._packet_rows: list[tuple[int, int, int]] = []
         self._loss_rows: list[tuple[int, int]] = []
 
+    @property
+    def longest_delay(self) -> int:
+        return max(self._delays, default=0)
+
     def note_arrivals(self, packets: int, backlog: int) -> None:
         self._arrivals.append((packets, backlog))
 

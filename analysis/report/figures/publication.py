@@ -62,7 +62,7 @@ _SUBJECTS = {
     "sweep_ratio": "The share of packets later than D_max",
     "sweep_map": "The share of packets later than D_max",
     "sweep_ld_accuracy": "The LD estimate over the reference",
-    "sweep_collisions": "The collision rate",
+    "sweep_collisions": "The collision rate of a radio that always has packets",
 }
 _OF_NO_METHOD = ("policy_matrix", "decision_graph", "exponent_curves", "sweep_collisions")
 _OTHER_NAMES = {

@@ -153,7 +153,7 @@ def sweep_collisions(
     ax.set_title(sweep_rows.with_held("Harm to the primary users", shown.held))
     rows = shown.rows.assign(y=100 * shown.rows["collision_rate"], is_unstable=False)
     if lines(ax, results, rows, shown.keys[0], x):
-        ax.set_ylabel("collision rate (%)")
+        ax.set_ylabel("collision rate, full buffer (%)")
         ax.set_ylim(0, 1.08 * ax.dataLim.y1)
     return ax
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis.report.typography import style, words
 from analysis.results import Results
-from analysis.results.status import ROUGH, Status
+from analysis.results.status import ROUGH, UNFIT, Status
 from analysis.wording import selection
 
 HELD = "\nat "
@@ -98,7 +98,7 @@ def held_values(results: Results, free: Sequence[str], point: int | None) -> dic
 def estimates(tail: pd.DataFrame) -> pd.DataFrame:
     """Rows of `tail` to draw: with y for the probability, and is_rough."""
     trusted = tail["probability"].mask(tail["status"] == Status.DOUBTFUL_WEIGHTS)
-    return tail.assign(y=trusted, is_rough=tail["status"].isin(ROUGH))
+    return tail.assign(y=trusted, is_rough=tail["status"].isin([*ROUGH, *UNFIT]))
 
 
 def ratios(results: Results, rows: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
-from analysis.results.status import ROUGH, Status
+from analysis.results.status import ROUGH, UNFIT, Status
 
 DAGGER = r"\textsuperscript{\dag}"
 _WITHOUT_VALUE = {
@@ -64,7 +64,7 @@ def estimate(row: dict[str, Any] | None, is_bound: bool = False) -> Cell:
     if not row:
         return text("–")
     value = row["probability"]
-    if math.isnan(value) or row["status"] in (Status.UNSTABLE, Status.DOUBTFUL_WEIGHTS):
+    if math.isnan(value) or row["status"] in (Status.UNSTABLE, *UNFIT):
         return text(_WITHOUT_VALUE.get(row["status"], "–"))
     if value == 0:
         return text("0")

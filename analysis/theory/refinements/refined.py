@@ -9,6 +9,8 @@ often at each distance below that level, then with u the left vector of M(θ*) a
 θ* is set by the worst states, however rare. Where those are very rare, a backlog of ordinary size
 comes from milder ones. So the law of Q is also taken from systems in which the time spent in the
 worst states is cut out. Their backlog is smaller than the real one, so the largest estimate counts.
+
+That law is then checked, and mended if need be, by `stepping`.
 """
 
 import math
@@ -23,8 +25,16 @@ from scipy.special import logsumexp
 from analysis import limits
 from analysis.theory.laws import OutOfReachError, batch_log_pmfs
 from analysis.theory.ld import proper_theta
+from analysis.theory.refinements.bounds import moment_bound
 from analysis.theory.refinements.capacity_law import CapacityLaw
+from analysis.theory.refinements.stepping import (
+    SteppedLaw,
+    affordable_steps,
+    levels_to_follow,
+    stepped,
+)
 from analysis.theory.tilting import Tilting
+from analysis.theory.walk import Walk
 from sim import Arrivals, ModelError, ServiceLaw
 from sim.support.markov import censored
 from sim.support.numeric import Floats, Ints
@@ -32,14 +42,20 @@ from sim.support.numeric import Floats, Ints
 _RARE_BACKLOG = 0.05
 """If LD's law gives a backlog less often than this, milder states are tried too."""
 _MOST_CUTS = 32
+_CONFIRMED = 0.2
+"""If the steps change the formula's value by less than this share, it stands."""
+_SETTLED = 0.2
+"""The most that the second half of the steps may change it by."""
+_UNDERFLOWS = 1e-250
 
 
 def ld_refined(arrivals: Arrivals, service: ServiceLaw, d: float) -> float:
     """An estimate of P(delay > d) that has LD's decay rate, and the level that LD lacks.
 
     It needs only Perron vectors and the law of the capacity up to the deadline, so it reaches
-    systems that `ExactDelay` refuses. It is neither a bound nor checked: see docs/ld-accuracy.md
-    for how far it is off.
+    systems that `ExactDelay` refuses. It is never above `moment_bound`, and on all but very large
+    systems it is mended by some steps of Lindley's recursion. It is no bound: see
+    docs/ld-accuracy.md for how far it is off.
 
     Parameters
     ----------
@@ -68,7 +84,21 @@ def ld_refined(arrivals: Arrivals, service: ServiceLaw, d: float) -> float:
     >>> print(f"{ld_refined(Arrivals([[0.8, 0.2], [0.4, 0.6]], [1, 4]), service, 5):.3f}")
     0.017
     """
-    return min(max(estimate.tail(d) for estimate in _estimates(arrivals, service)), 1.0)
+    return checked_ld_refined(arrivals, service, d)[0]
+
+
+def checked_ld_refined(arrivals: Arrivals, service: ServiceLaw, d: float) -> tuple[float, bool]:
+    """`ld_refined`, and whether it passed whatever checks the system's size allows."""
+    found = min(max(estimate.tail(d) for estimate in _estimates(arrivals, service)), 1.0)
+    is_settled = True
+    walk = _walk(arrivals, service)
+    if laws := _stepped_laws(walk, levels_to_follow(walk, d)):
+        halfway, last = (law.tail(d) for law in laws)
+        is_settled = math.isclose(halfway, last, rel_tol=_SETTLED, abs_tol=_UNDERFLOWS)
+        if not math.isclose(found, last, rel_tol=_CONFIRMED, abs_tol=_UNDERFLOWS):
+            found = last
+    bound = moment_bound(arrivals, service, d)
+    return min(found, bound), is_settled and found * (1 - _CONFIRMED) <= bound + _UNDERFLOWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +163,25 @@ def _estimates(arrivals: Arrivals, service: ServiceLaw) -> list[_Estimate]:
             )
         laws += _milder_laws(arrivals, service)
     return [_Estimate(law, log_places, service) for law in laws]
+
+
+@lru_cache(maxsize=1)
+def _walk(arrivals: Arrivals, service: ServiceLaw) -> Walk:
+    return Walk(arrivals, service, proper_theta("ld_refined", arrivals, service))
+
+
+@lru_cache(maxsize=1)
+def _stepped_laws(walk: Walk, levels: int) -> list[SteppedLaw]:
+    """There are none if the system is too large, or the deadline too long."""
+    with suppress(OutOfReachError):
+        if steps := affordable_steps(walk, levels):
+            logs = np.zeros((walk.phases, levels)) - np.inf
+            for law in (each.backlog for each in _estimates(walk.arrivals, walk.service)):
+                logs = np.maximum(
+                    logs, law.log_levels.reshape(-1, 1) - law.theta * np.arange(levels)
+                )
+            return stepped(walk, walk.stationary[:, None] * np.exp(np.minimum(logs, 0)), steps)
+    return []
 
 
 def _backlog_law(arrivals: Arrivals, service: ServiceLaw) -> _BacklogLaw:
