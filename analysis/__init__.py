@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Results", "RunError", "__version__", "capacity", "load", "run", "solve"]
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 old_paths.install()
 

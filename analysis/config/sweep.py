@@ -24,10 +24,10 @@ from analysis.config.schema import (
     Range,
     is_key_of_system,
 )
-from analysis.config.system import arrivals_of, link_of, sensing_time_used
+from analysis.config.system import arrivals_of, link_of
 from analysis.errors import InputError, suggestion
 from analysis.methods.job import Point
-from analysis.readers.quantities import measure, measure_text, seconds
+from analysis.readers.quantities import measure, measure_text, seconds, sensing_time_used
 from analysis.readers.recordings import read_channel_states, read_counts
 from analysis.readers.tree import Keys, Node, split_keys
 from analysis.wording.selection import values_text

@@ -11,9 +11,9 @@ from analysis.readers.quantities import (
     bits,
     bits_per_second,
     decibels,
-    duration_text,
     packets_per_second,
     seconds,
+    sensing_time_used,
 )
 from analysis.wording.phrases import counted
 from sim import Arrivals, Link, ModelError, OnOff, Sensing
@@ -84,13 +84,6 @@ def slot_notice(section: LinkSection, period: float | None) -> str:
         f"link.sensing_time: {section.sensing_time} does not divide the period, so a period "
         f"has {counted(_slots(section, period) or 1, 'slot')} of {used}"
     )
-
-
-def sensing_time_used(written: str | None, period: float | None) -> str | None:
-    """A period has whole slots, so one that does not divide it is rounded up."""
-    if not (written and period) or (slots := snap(period / seconds(written))) % 1 == 0:
-        return written
-    return duration_text(float(f"{period / max(math.floor(slots), 1):.4g}"))
 
 
 def _slots(section: LinkSection, period: float | None) -> int | None:

@@ -245,7 +245,8 @@ class Simulation(Method):
         if math.isnan(error):
             error = (estimate.late_packets + _FEW_PACKETS) / max(estimate.packets, 1)
         if rare := self.unseen(job, estimate.d, int(estimate.replications), error):
-            return replace(estimate, ci_low=math.nan, ci_high=math.nan, remarks=[rare])
+            others = [each for each in estimate.remarks if each["status"] != Status.NONE_LATE]
+            return replace(estimate, ci_low=math.nan, ci_high=math.nan, remarks=[rare, *others])
         return estimate
 
     def _seeks_precision(self, job: Job) -> bool:

@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from analysis.errors import quoted
+from sim.support.numeric import snap
 
 # Units
 
@@ -331,3 +332,10 @@ def _positive(match: re.Match[str], value: Any) -> float:
     if not 0 < amount < 1e18:
         raise ValueError(f"{quoted(value)} is out of range: use a value above 0")
     return amount
+
+
+def sensing_time_used(written: str | None, period: float | None) -> str | None:
+    """A period has whole slots, so one that does not divide it is rounded up."""
+    if not (written and period) or (slots := snap(period / seconds(written))) % 1 == 0:
+        return written
+    return duration_text(float(f"{period / max(math.floor(slots), 1):.4g}"))

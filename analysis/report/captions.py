@@ -7,8 +7,8 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from analysis.config.system import sensing_time_used
 from analysis.methods import method_named
+from analysis.readers.quantities import sensing_time_used
 from analysis.results import Results
 from analysis.results.record import checksum
 from analysis.wording import notes, radio, selection

@@ -135,10 +135,10 @@ def test_check_and_run_name_a_method_that_can_do_the_config(says, link, arrivals
     assert tail(own, able, {}) > 0
 
 
-def test_an_answer_from_ld_alone_warns_of_the_buffer_first(says):
+def test_ld_alone_gives_no_answer_for_a_small_buffer(says):
     text = says(config({"buffer": 6}, CHAIN | {"timing": "held"}, methods=["ld"]), "run")
-    assert text.index(UNBOUNDED) < text.index("With a deadline")
-    assert set(re.findall(r"add method (\w+)", text)) == {"auto", "splitting"}
+    assert "there is no answer" in text and UNBOUNDED in text
+    assert set(re.findall(r"add method (\w+)", text)) == {"splitting"}
 
 
 def test_searches_say_once_what_they_were_designed_for(says):

@@ -50,13 +50,11 @@ def test_after_a_failed_check_the_refined_estimate_promises_no_more_than_ld(monk
     assert "ld_refined" not in " ".join(run(["ld", "exact"]).tail["note"])
 
 
-def test_it_is_advised_where_exact_cannot_go_and_the_advice_works(monkeypatch):
+def test_where_exact_cannot_go_a_reference_is_advised_and_the_advice_works(monkeypatch):
     refuse_exact(monkeypatch, Status.TOO_LARGE)
     results = run(["ld", "exact"])
-    assert "add method ld_refined" in answer(results)[-1]
-    assert "add method ld_refined" in doubts.warnings(results)[0]
-    followed = answer(run(["ld", "exact", "ld_refined"]))
-    assert "unchecked estimate" in followed[0] and "add method ld_refined" not in followed[-1]
+    assert "add method rare" in doubts.warnings(results)[0]
+    assert set(run(["ld", "exact", "rare"]).accuracy["reference"]) == {"rare"}
 
 
 def test_a_bound_below_the_reference_is_flagged(monkeypatch):

@@ -126,7 +126,7 @@ def test_parallel_radios_that_would_jam_once_all_are_full_are_unstable():
     case = {"link": link, "arrivals": arrivals, "d_max": 2, "thresholds": [1]}
     results = run(config(case))
     assert results.tail["status"].tolist() == ["unstable"]
-    assert "keeps growing" in answer.answer(results)[0]
+    assert "collide for ever" in answer.answer(results)[0]
 
 
 def test_a_radio_that_gets_by_once_the_others_have_cleared_is_stable():

@@ -20,6 +20,12 @@ PINS = Path(__file__).parents[1] / "stored/format_3/pinned.json"
 METHODS = ["ld", "ld_load", "ld_refined", "martingale_bound", "moment_bound", "exact", "rare"]
 SEARCHES = ["optimal", "throughput", "paper_dp", "algorithm_b", "optimal_independent"]
 MIXES = [(), *mixes_of(1), *mixes_of(2), *mixes_of(3)[::17], *mixes_of(5)[::199]]
+MENDED = {
+    "ok": ["ignores_buffer"],
+    "short_run": ["unseen_state"],
+    "fractional": ["not_covered", "simulated_only"],
+}
+"""Caveats that the release lacked, and refusals whose cure only led to another refusal."""
 
 
 def plain(column):
@@ -77,7 +83,8 @@ def pins():
 def test_a_mix_gives_what_it_gave(mix, pins, no_probe):
     pinned, methods, searches = pins["mixes"]["+".join(mix)], of_methods(mix), of_searches(mix)
     assert of_engines(mix) == pinned["engines"]
-    assert methods["statuses"] == pinned["statuses"]
+    for old, new in zip(pinned["statuses"].split(), methods["statuses"].split(), strict=True):
+        assert new == old or new in MENDED.get(old, ())
     for numbers in ("tails", "rating"):
         np.testing.assert_allclose(*np.array([methods[numbers], pinned[numbers]], float), 2e-5)
     assert searches["policies"] == pinned["policies"]
