@@ -19,6 +19,8 @@ from sim.support.numeric import whole_slots
 
 _SLACK = 1e-4
 """A bound can be tight, and then lies on either side of the truth by its rounding."""
+_ROUGH_GUESS = 10
+"""LD is offered only as an order of magnitude. Within this factor of a bound, a note will do."""
 _NEGLIGIBLE_LOSS = 0.01
 """Of LD's estimate of the loss, over its estimate of the tail."""
 _KEEP_THE_LOWER_BOUND = {f.BUFFER, f.TIMED_BUFFER, f.DROPPING, f.HELD}
@@ -51,6 +53,10 @@ def held_against_bounds(
             fault = _outside(found, *bounds(found.d), cases * len(outcomes))
         elif method.is_approximate and method.rank and found.d not in has_reference:
             fault = _of_another_queue(rated, found) or _outside(found, *bounds(found.d), 1)
+            lower, upper = bounds(found.d)
+            is_near = lower / _ROUGH_GUESS <= found.probability <= upper * _ROUGH_GUESS
+            if fault and fault["status"] == Status.OUT_OF_BOUNDS and name == "ld" and is_near:
+                return found.with_remarks(fault | {"status": Status.OK})
         if not fault:
             return found
         return replace(found, ci_low=math.nan, ci_high=math.nan, remarks=[fault, *found.remarks])

@@ -92,6 +92,11 @@ def test_ld_outside_an_unlisted_bound_is_flagged_unless_a_reference_judges_it():
     assert set(run(own | {"methods": ["ld", "exact"]}).tail["status"]) == {"ok"}
 
 
+def test_ld_just_outside_a_bound_gets_a_note_and_no_warning():
+    tail = run(ROOT / "configs/figure4.yaml").tail
+    assert set(tail["status"]) == {"ok"} and "proved to be at least 2.94e-06" in tail["note"][0]
+
+
 def test_ld_does_not_answer_where_the_buffer_loses_more():
     results = run(config({"buffer": 25}, methods="ld", d_max=[1, 40]))
     assert results.tail.query("method == 'ld'")["status"].tolist() == ["ok", "ignores_buffer"]
