@@ -40,7 +40,7 @@ class Band:
         self.env = env
         self.scenario = scenario
         self.link = scenario.link
-        self.may_batch = not rules and isinstance(scenario.policy, Controller)
+        self._may_batch = not rules and isinstance(scenario.policy, Controller)
         """Whether a radio may choose to hold packets until more come."""
         rules = rules or rules_of(scenario)
         self.radios = [Radio(self, n, buffer, rules[n]) for n, buffer in enumerate(buffers)]
@@ -56,17 +56,20 @@ class Band:
         self.is_measuring = False
         self.is_open = True
 
-        self.is_growing = False
+        self._is_growing = False
         self._most_early, self._least_late = 0, math.inf
         env.process(self._step_periods())
         self.end = env.all_of([env.process(radio.run()) for radio in self.radios])
 
     def run(self) -> DelayLog:
-        """The delays of all radios' packets. Any that never get out are lost."""
+        """The delays of all radios' packets. Those left are lost, but for a last batch."""
         self.env.run(until=self.end)
+        for radio in self.radios:
+            if self._may_batch and not self._is_growing and radio.waits_in_vain():
+                radio.buffer.leave_out()
         self.give_up()
         pooled = reduce(add, (radio.buffer.logbook.close() for radio in self.radios))
-        return replace(pooled, collided=self.access.collided, growing=int(self.is_growing))
+        return replace(pooled, collided=self.access.collided, growing=int(self._is_growing))
 
     def give_up(self) -> None:
         """Whatever is still in a buffer is lost."""
@@ -80,7 +83,7 @@ class Band:
             if period >= scenario.arrival_periods and self._has_drained(period):
                 self.is_open = False
                 return
-            if self.may_batch:
+            if self._may_batch:
                 self._watch_backlog(period)
             self.rates, self.is_idle, self.reads_idle = next(spectrum)
             self.period = period
@@ -101,8 +104,8 @@ class Band:
         waiting = [radio.buffer for radio in self.radios if radio.buffer.packets]
         if waiting and period == self.scenario.arrival_periods:
             never_empties = self.scenario.is_growing(min(each.busy_since for each in waiting))
-            self.is_growing = never_empties and self._least_late > self._most_early
-        return not waiting or period >= self.scenario.last_period(self.is_growing)
+            self._is_growing = never_empties and self._least_late > self._most_early
+        return not waiting or period >= self.scenario.last_period(self._is_growing)
 
 
 class Radio:
@@ -114,6 +117,7 @@ class Radio:
         self.buffer = buffer
         self.rule = rule
         self._previous: Readings = ()
+        self._last_sensed = 0
 
     def run(self) -> ProcessGenerator:
         """In each period in which it is admitted, sense until the rule says stop, and then send."""
@@ -129,8 +133,6 @@ class Radio:
             found = [channel for channel, reads_idle in readings if reads_idle]
             usable = [channel for channel in found if is_idle[channel]]
             self.buffer.logbook.note_sensing(len(readings), len(found), len(usable))
-            if not readings and self._waits_in_vain():
-                self.buffer.leave_out()
             yield from band.access.send(self, usable, slots - len(readings))
 
     def view(self, period: int, readings: Readings) -> View:
@@ -141,12 +143,18 @@ class Radio:
         oldest = buffer.oldest(now)
         return View(period, slot, self.number, readings, self._previous, buffer.packets, oldest)
 
-    def _waits_in_vain(self) -> bool:
-        """Whether it waits, no longer than it has before, for packets that will no longer come."""
+    def waits_in_vain(self) -> bool:
+        """At the run's end: whether it has been waiting for packets that no longer come.
+
+        It then sensed nothing in the second half of the drain, and had held its packets for no
+        unusual time when the arrivals ended.
+        """
         band, buffer = self.band, self.buffer
-        if not band.may_batch or band.is_growing or band.period < band.scenario.arrival_periods:
-            return False
-        return buffer.oldest(int(band.env.now)) <= 2 * buffer.logbook.longest_delay
+        end = band.scenario.arrival_periods
+        is_silent = 2 * self._last_sensed < end + band.period
+        return (
+            is_silent and buffer.oldest(end * band.link.slots) <= 2 * buffer.logbook.longest_delay
+        )
 
     def _sense(self) -> ProcessGenerator:
         """Returns the period's readings."""
@@ -162,5 +170,6 @@ class Radio:
             reads_idle = yield from band.access.sense(self, channel)
             readings += ((channel, reads_idle),)
         self.rule.end_sensing(readings)
-        self._previous = readings or self._previous
+        if readings:
+            self._previous, self._last_sensed = readings, period
         return readings

@@ -207,6 +207,12 @@ def test_the_collision_rate_says_that_it_is_for_a_full_buffer():
     assert "always has packets" in tables.policies_table(results.policies, [], 10).footnote
 
 
+def test_a_constant_batch_is_not_passed_off_as_periodic(dsaq):
+    own = config(None, {"sources": 6, "rate": 0.2, "batch": "constant"})
+    Path("c.yaml").write_text(json.dumps(own))
+    assert "a fraction of one comes at random" in " ".join(dsaq("check", "c.yaml").out.split())
+
+
 def test_no_run_past_the_limit_is_advised():
     results = run(config({"buffer": 1e12}, BURSTS | {"load": 1.5}))
     assert "no run can be long enough" in results.tail["note"][0]
